@@ -1,0 +1,158 @@
+"""What makes a scheme well formed: each name declared once and used where it may be."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from stochpop.errors import InputError, Key, closest, located, unknown
+from stochpop.model import limits
+from stochpop.model.expression import RESERVED, Call, Expression, Name, Number, names, text
+from stochpop.model.extent import Extent, measure
+from stochpop.model.functions import FUNCTIONS
+from stochpop.model.steps import Step
+from stochpop.model.tokens import find_name
+from stochpop.model.values import in_order
+
+if TYPE_CHECKING:
+    from stochpop.model.scheme import Scheme
+
+COUNTINGS = ("combinatorial", "power")
+
+
+def check(scheme: Scheme) -> None:
+    """Raise an input error for the first fault of the scheme."""
+    species, parameters = scheme.species_formulas, scheme.parameter_formulas
+    _check_declarations(scheme)
+    constants = {*parameters, "size", "pi"} - {*species, *scheme.definitions}
+    starts = {*constants, *species}
+    everything = {*starts, *scheme.definitions, "t"}
+
+    extents: dict[str, Extent] = {}
+    for name in in_order(scheme.definitions, lambda name: ("definitions", name)):
+        with located("definitions", name):
+            _check_names(scheme.definitions[name], everything, everything)
+            extents[name] = measure(scheme.definitions[name], extents)
+    tables: dict[Key, Mapping[str, Expression | None]] = {
+        ("parameters",): parameters,
+        ("species",): species,
+    }
+    for name, scenario in scheme.scenarios.items():
+        tables["scenarios", name, "parameters"] = scenario.parameters
+        tables["scenarios", name, "species"] = scenario.species
+    for key, formulas in tables.items():
+        own, allowed = (species, starts) if key[-1] == "species" else (parameters, constants)
+        for name, formula in formulas.items():
+            if name not in own:
+                kind = "species" if own is species else "parameter"
+                raise unknown(kind, name, own, key=(*key, name))
+            if isinstance(formula, Name | Call):
+                with located(*key, name):
+                    _check_names(formula, allowed, everything)
+                    measure(formula, {})
+    for index, step in enumerate(scheme.steps):
+        try:
+            _check_step(step, scheme, everything, extents)
+        except InputError as error:
+            error.key, error.line = ("steps", index), step.typed or str(step)
+            raise
+
+
+def _check_declarations(scheme: Scheme) -> None:
+    species = scheme.species_formulas
+    if not species:
+        fix = "List each with its initial value under [species], as x = 100."
+        raise InputError("the scheme has no species", fix)
+    limits.require_at_most(limits.SPECIES, len(species), "species", "Use fewer.", ("species",))
+    limits.require_at_most(limits.STEPS, len(scheme.steps), "steps", "Use fewer.", ("steps",))
+    if not scheme.steps:
+        raise InputError("the scheme has no steps", 'Add one, as steps = "x -> 2 x @ 1".')
+    if scheme.counting not in COUNTINGS:
+        raise unknown("counting", scheme.counting, COUNTINGS, key=("counting",))
+    for name in scheme.fixed:
+        if name not in species:
+            raise unknown("species", name, species, key=("fixed",))
+    declared: dict[str, str] = {}
+    for table, entries in (
+        ("species", species),
+        ("parameters", scheme.parameter_formulas),
+        ("definitions", scheme.definitions),
+    ):
+        for name in entries:
+            if name in RESERVED:
+                fix = f"Choose another name. The reserved ones are {', '.join(RESERVED)}."
+                raise InputError(f'"{name}" is reserved', fix, key=(table, name))
+            if name in declared:
+                cause = f'"{name}" is also declared under [{declared[name]}]'
+                raise InputError(cause, "Rename one of the two.", key=(table, name))
+            declared[name] = table
+
+
+def _check_names(
+    expression: Expression, allowed: Collection[str], declared: Collection[str], line: str = ""
+) -> None:
+    for name in names(expression):
+        if name in allowed:
+            continue
+        if name in declared:
+            cause = f'a constant cannot depend on "{name}"'
+            fix = "Move it to [definitions], whose expressions may hold species and the time."
+        else:
+            cause, fix = f'unknown name "{name}"', _declare(name, "parameters", allowed)
+        shown = line or text(expression)
+        raise InputError(cause, fix, line=shown, span=find_name(shown, name, shown.find("@") + 1))
+
+
+def _declare(name: str, table: str, known: Collection[str]) -> str:
+    if name in FUNCTIONS:
+        return f"Declare it under [{table}], or call the function as {name}(…)."
+    match = closest(name, sorted(known))
+    return f"Declare it under [{table}]" + (f', or did you mean "{match}"?' if match else ".")
+
+
+def _check_step(
+    step: Step, scheme: Scheme, declared: Collection[str], extents: Mapping[str, Extent]
+) -> None:
+    for name, count in (*step.reactants, *step.products):
+        if name not in scheme.species_formulas:
+            fix = _declare(name, "species", scheme.species_formulas)
+            if name in declared:
+                fix = "Only species stand beside the arrow. The rate goes after the @."
+            span = find_name(step.typed or str(step), name)
+            raise InputError(f'unknown species "{name}"', fix, span=span)
+        limits.require_at_most(limits.COUNT, count, f"of {name} in one step", "Use fewer.")
+        if not step.whole and not count.is_integer():
+            raise InputError(
+                f"{count:g} is not a whole number of {name}",
+                "Individuals come whole. For a yield, add a step with a share of the rate.",
+            )
+    for direction in step.directions():
+        _check_names(direction.forward, declared, declared, step.typed or str(step))
+        measure(direction.forward, extents)
+        for name, count in () if step.whole else direction.reactants:
+            fix = "Give the whole rate with =>."
+            limits.require_at_most(limits.ORDER, count, f"of {name} entering a step", fix)
+
+
+def doubts(scheme: Scheme) -> Iterator[str]:
+    """Warnings about steps that are well formed, but seldom what was meant."""
+    for step in scheme.steps:
+        for way in () if step.whole else step.directions():
+            if way.reactants and {name for name, _ in way.reactants} <= _factors(way.forward):
+                powers = (n if count == 1 else f"{n}^{count:g}" for n, count in way.reactants)
+                yield (
+                    f'In "{step}" the coefficient is multiplied by the reactants, so the rate is '
+                    f"({text(way.forward)})*{'*'.join(powers)}. If {text(way.forward)} is the "
+                    f"whole rate, write {step.arrow.replace('-', '=')} for {step.arrow}."
+                )
+
+
+def _factors(expression: Expression) -> set[str]:
+    match expression:
+        case Name(name):
+            return {name}
+        case Call("*", factors):
+            return set().union(*map(_factors, factors))
+        case Call("^", (base, exponent)) if not isinstance(exponent, Number) or exponent.value > 0:
+            return _factors(base)
+    return set()

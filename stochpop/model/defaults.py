@@ -1,0 +1,76 @@
+"""What a scheme says about how to run it, and the overlays that vary it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+from stochpop.errors import InputError, located, unknown
+from stochpop.model import limits
+from stochpop.model.expression import Expression
+from stochpop.model.frozen import FrozenMap
+from stochpop.model.parser import as_number
+
+METHOD_NAMES = ("trapezoidal", "euler", "w2ito1", "ri5", "ri6", "dri1", "sri2", "ode", "rk4")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Values that replace the scheme's own."""
+
+    description: str = ""
+    size: float | None = None
+    species: FrozenMap[Expression] = field(default_factory=FrozenMap)
+    parameters: FrozenMap[Expression] = field(default_factory=FrozenMap)
+    run: FrozenMap[Any] = field(default_factory=FrozenMap)
+
+
+def positive(value: object) -> float:
+    number = as_number(value)
+    if number <= 0:
+        raise InputError(f"{number:g} is not positive", "Give a number above zero.")
+    return number
+
+
+def whole(value: object, least: int, most: int) -> int:
+    """The value as an integer in a range; 1e6 counts as one."""
+    is_integer = isinstance(value, Integral) and not isinstance(value, bool)
+    if not is_integer and not as_number(value, "Give a whole number.").is_integer():
+        raise InputError(f"{value} is not a whole number", "Give a whole one.")
+    number = int(value)  # type: ignore[call-overload]
+    if not least <= number <= most:
+        shown = number if abs(number) < 10**30 else "the number"
+        raise InputError(f"{shown} is out of range", f"Give one from {least} to {most:,}.")
+    return int(number)
+
+
+def method_name(value: object) -> str:
+    if not isinstance(value, str) or value not in METHOD_NAMES:
+        raise unknown("method", value, METHOD_NAMES)
+    return value
+
+
+_CHECKS: dict[str, Callable[[object], object]] = {
+    "until": positive,
+    "points": lambda value: whole(value, 2, limits.POINTS),
+    "paths": lambda value: whole(value, 1, limits.PATHS),
+    "method": method_name,
+    "dt": positive,
+    "seed": lambda value: whole(value, 0, 2**63 - 1),
+}
+RUN_KEYS = tuple(_CHECKS)
+
+
+def run_options(options: Mapping[str, object]) -> FrozenMap[Any]:
+    """The options that have a value, each checked."""
+    for name in options:
+        if name not in _CHECKS:
+            raise unknown("key", name, _CHECKS, key=(name,))
+    checked = {}
+    for name, check in _CHECKS.items():
+        if options.get(name) is not None:
+            with located(name):
+                checked[name] = check(options[name])
+    return FrozenMap(checked)

@@ -1,0 +1,31 @@
+"""The largest input that stochpop accepts. `docs/reference.md` states each of these."""
+
+from stochpop.errors import InputError, Key
+
+FILE_BYTES = 16 * 2**20
+SPECIES = 5_000
+STEPS = 100_000
+NESTING = 60
+"""Brackets, signs and powers inside one another, as typed."""
+DEPTH = 150
+"""Operations inside one another, once the definitions are written out."""
+TERMS = 100_000
+"""Names, numbers and operations in one expression, once the definitions are written out."""
+EXPONENT = 1_000
+ORDER = 100
+"""Individuals of one species that enter a mass-action step."""
+COUNT = 1_000_000
+"""Individuals of one species on one side of any step."""
+POINTS = 1_000_001
+PATHS = 10**12
+STEPS_IN_TIME = 10**10
+SWITCHES = 1_000_000
+SWEEP_POINTS = 100_000
+RESULT_BYTES = 4 * 2**30
+
+
+def require_at_most(limit: int, count: float, what: str, fix: str, key: Key = ()) -> None:
+    """Refuse `count` of `what` if that is past the limit."""
+    if count > limit:
+        shown = f"{count:,.0f}" if count < 1e15 else "too many"
+        raise InputError(f"{shown} {what}; the limit is {limit:,}", fix, key=key)

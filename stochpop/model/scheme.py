@@ -1,0 +1,245 @@
+"""The scheme: the one object from which every formula and every simulation follows."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+
+from stochpop.errors import InputError, located, unknown, warn
+from stochpop.model.checks import check, doubts
+from stochpop.model.declarations import Declared, Value, declared, formulas, names_in
+from stochpop.model.defaults import Scenario, positive, run_options
+from stochpop.model.display import Displayed
+from stochpop.model.expression import Expression, names
+from stochpop.model.frozen import FrozenMap
+from stochpop.model.matrices import steps_from_matrices
+from stochpop.model.steps import Step, parse_steps
+from stochpop.model.values import in_order, resolve
+
+if TYPE_CHECKING:
+    from sympy import ImmutableMatrix
+
+    from stochpop.model.formulas import Formulas
+
+
+class Options(TypedDict, total=False):
+    """What every way of making a scheme takes. Each means what it does in a scheme file."""
+
+    parameters: Declared | None
+    definitions: Mapping[str, Value]
+    size: float
+    counting: str
+    fixed: Iterable[str]
+    name: str
+    description: str
+    source: str
+    run: Mapping[str, object]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Scheme(Displayed):
+    """Species, and the steps in which they meet. A scheme never changes.
+
+    Make one with `stochpop.load` or one of the `from_…` methods.
+
+    >>> scheme = Scheme.from_steps("x -> 2 x @ a", species={"x": 10}, parameters={"a": 1})
+    >>> scheme.drift
+    Matrix([[a*x]])
+    """
+
+    steps: tuple[Step, ...]
+    species_formulas: FrozenMap[Expression | None]
+    parameter_formulas: FrozenMap[Expression | None] = field(default_factory=FrozenMap)
+    definitions: FrozenMap[Expression] = field(default_factory=FrozenMap)
+    size: float = 1.0
+    counting: str = "combinatorial"
+    fixed: tuple[str, ...] = ()
+    name: str = ""
+    description: str = ""
+    source: str = ""
+    run: FrozenMap[Any] = field(default_factory=FrozenMap)
+    scenarios: FrozenMap[Scenario] = field(default_factory=FrozenMap)
+    derived: bool = field(default=False, compare=False)
+    """Whether the steps were chosen to match differential equations."""
+
+    def __post_init__(self) -> None:
+        with located("size"):
+            object.__setattr__(self, "size", positive(self.size))
+        check(self)
+        _ = self.species  # Computing the values refuses those that are negative or not finite.
+
+    @classmethod
+    def from_steps(
+        cls, steps: str | Sequence[str], species: Declared | None = None, **options: Unpack[Options]
+    ) -> Scheme:
+        """A scheme from steps such as `x + y -> 2 y @ b`, one to a line or in a list.
+
+        `species` and `parameters` map names to numbers or expressions. For symbolic work a value
+        may be None, or the whole argument may be a list of names, or left out.
+        """
+        parsed = parse_steps(steps)
+        if species is None:
+            species = list({n: None for s in parsed for n, _ in (*s.reactants, *s.products)})
+        scheme = assemble(parsed, declared("species", species), options)
+        warn(scheme.warnings)
+        return scheme
+
+    @classmethod
+    def from_matrices(
+        cls,
+        M: Iterable[Iterable[float]],
+        N: Iterable[Iterable[float]],
+        K_plus: Iterable[Value],
+        K_minus: Iterable[Value] | None = None,
+        *,
+        species: Declared,
+        **options: Unpack[Options],
+    ) -> Scheme:
+        """A scheme whose step k takes in row k of M and gives out row k of N."""
+        start = declared("species", species)
+        scheme = assemble(steps_from_matrices(list(start), M, N, K_plus, K_minus), start, options)
+        warn(scheme.warnings)
+        return scheme
+
+    def replace(
+        self,
+        values: Mapping[str, Value] | None = None,
+        *,
+        size: float | None = None,
+        counting: str | None = None,
+        scenario: str | None = None,
+    ) -> Scheme:
+        """A copy with other parameters or initial values. A scenario is laid on first."""
+        base = self if scenario is None else self._in_scenario(scenario)
+        new = formulas("values", values or {})
+        species, parameters = base.species_formulas, base.parameter_formulas
+        for name in new:
+            if name not in species and name not in parameters:
+                raise unknown("parameter or species", name, [*parameters, *species])
+        return dataclasses.replace(
+            base,
+            species_formulas=FrozenMap((n, new.get(n, old)) for n, old in species.items()),
+            parameter_formulas=FrozenMap((n, new.get(n, old)) for n, old in parameters.items()),
+            size=base.size if size is None else size,
+            counting=base.counting if counting is None else counting,
+        )
+
+    def _in_scenario(self, name: str) -> Scheme:
+        if name not in self.scenarios:
+            raise unknown("scenario", name, self.scenarios)
+        overlay = self.scenarios[name]
+        with located("scenarios", name):
+            # The other scenarios go, as they vary the values that this one has replaced.
+            return dataclasses.replace(
+                self.replace({**overlay.parameters, **overlay.species}, size=overlay.size),
+                name=f"{self.name}: {name}" if self.name else name,
+                description=overlay.description or self.description,
+                run=run_options({**self.run, **overlay.run}),
+                scenarios=FrozenMap(),
+            )
+
+    @cached_property
+    def species(self) -> Mapping[str, float | None]:
+        """Each species and its initial value, in the order of every vector and matrix."""
+        return FrozenMap((name, self._values[name]) for name in self.species_formulas)
+
+    @cached_property
+    def parameters(self) -> Mapping[str, float | None]:
+        """Each parameter and its value."""
+        return FrozenMap((name, self._values[name]) for name in self.parameter_formulas)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What is allowed in this scheme, but seldom meant."""
+        return tuple(doubts(self))
+
+    @property
+    def drift(self) -> ImmutableMatrix:
+        """A = Σ r (s⁺ − s⁻), in plain SymPy symbols named as the species and parameters are."""
+        return self._formulas.drift
+
+    @property
+    def diffusion(self) -> ImmutableMatrix:
+        """B = (1/Ω) Σ r rᵀ (s⁺ + s⁻)."""
+        return self._formulas.diffusion
+
+    @property
+    def noise(self) -> ImmutableMatrix:
+        """b, with b bᵀ = B and a column r √((s⁺ + s⁻)/Ω) for each step."""
+        return self._formulas.noise
+
+    @property
+    def limit(self) -> ImmutableMatrix:
+        """The right-hand side of the deterministic equations: A as Ω → ∞."""
+        return self._formulas.limit
+
+    @cached_property
+    def _formulas(self) -> Formulas:
+        from stochpop.model.formulas import Formulas  # SymPy takes a while to load.
+
+        return Formulas(self)
+
+    @cached_property
+    def _values(self) -> dict[str, float | None]:
+        return resolve(self.species_formulas, self.parameter_formulas, self.size)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}
+
+
+def assemble(
+    steps: tuple[Step, ...],
+    species: FrozenMap[Expression | None],
+    options: Mapping[str, Any],
+    **fields: Any,
+) -> Scheme:
+    """The scheme of these steps and species, and of options as users give them."""
+    for key in options:
+        if key not in Options.__annotations__:
+            raise unknown("option", key, Options.__annotations__)
+    definitions = formulas("definitions", options.get("definitions", {}))
+    parameters = options.get("parameters")
+    if parameters is None:
+        expressions = [e for step in steps for e in step.expressions]
+        expressions += [e for e in (*species.values(), *definitions.values()) if e]
+        known = {*species, *definitions, "t", "size", "pi"}
+        parameters = list({n: None for e in expressions for n in names(e) if n not in known})
+    for key in ("name", "description", "source", "counting"):
+        if not isinstance(options.get(key, ""), str):
+            raise InputError(f"the {key} is not text", "Put it in quotes.", key=(key,))
+    with located("run"):
+        run = run_options(options.get("run", {}))
+    plain = ("name", "description", "source", "counting", "size")
+    return Scheme(
+        steps=steps,
+        species_formulas=species,
+        parameter_formulas=declared("parameters", parameters),
+        definitions=definitions,
+        fixed=names_in("fixed", options.get("fixed", ())),
+        run=run,
+        **{key: options[key] for key in plain if key in options},
+        **fields,
+    )
+
+
+def numbers(scheme: Scheme) -> dict[str, float]:
+    """The size, the initial values and the parameters, all of which must have values."""
+    given = {**scheme.species_formulas, **scheme.parameter_formulas}
+    if missing := [name for name, formula in given.items() if formula is None]:
+        raise InputError(
+            f"no value for {', '.join(missing[:20])}",
+            f'Set each first, as in scheme.replace(values={{"{missing[0]}": 1}}).',
+        )
+    return {name: value for name, value in scheme._values.items() if value is not None}
+
+
+def dependents(scheme: Scheme, sources: Iterable[str]) -> set[str]:
+    """The sources, and the definitions that hold one of them, however indirectly."""
+    found = set(sources)
+    for name in in_order(scheme.definitions, lambda name: ("definitions", name)):
+        if not found.isdisjoint(names(scheme.definitions[name])):
+            found.add(name)
+    return found

@@ -1,0 +1,153 @@
+"""A step of a scheme, and how it is written: `x + y -> 2 y @ b`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+
+from stochpop.errors import InputError, located
+from stochpop.model import limits
+from stochpop.model.expression import Expression, number_text, text
+from stochpop.model.parser import Parser
+from stochpop.model.tokens import NAME, plain, statements
+
+Side = tuple[tuple[str, float], ...]
+"""Each species on one side of a step, with its number of individuals."""
+
+# Each arrow: whether it is reversible, and whether its expressions are whole laws.
+_ARROWS = {
+    "<->": (True, False),
+    "<=>": (True, True),
+    "->": (False, False),
+    "=>": (False, True),
+    **dict.fromkeys("→⟶", (False, False)),
+    **dict.fromkeys("⇄⇌↔", (True, False)),
+    "⇒": (False, True),
+    "⇔": (True, True),
+}
+_ARROW = re.compile("|".join(_ARROWS))
+_TERM = re.compile(rf"(?:([0-9]+(?:\.[0-9]*)?(?:[eE]-[0-9]+)?)\s*(?:\*\s*)?)?({NAME})")
+_EXAMPLE = "x + y -> 2 y @ b"
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """Who enters, who leaves, and how often."""
+
+    reactants: Side
+    products: Side
+    forward: Expression
+    backward: Expression | None = None
+    whole: bool = False
+    """Whether `forward` and `backward` are the whole rates, and not coefficients."""
+    typed: str = field(default="", compare=False, repr=False)
+    """The step as the user typed it, for errors."""
+
+    @property
+    def arrow(self) -> str:
+        return ("<" if self.backward is not None else "") + ("=>" if self.whole else "->")
+
+    @property
+    def expressions(self) -> tuple[Expression, ...]:
+        return (self.forward,) if self.backward is None else (self.forward, self.backward)
+
+    @property
+    def equation(self) -> str:
+        return f"{side_text(self.reactants)} {self.arrow} {side_text(self.products)}"
+
+    def directions(self) -> tuple[Step, ...]:
+        """The one or two irreversible steps that make up this one."""
+        if self.backward is None:
+            return (self,)
+        return (
+            Step(self.reactants, self.products, self.forward, None, self.whole),
+            Step(self.products, self.reactants, self.backward, None, self.whole),
+        )
+
+    def change(self, fixed: Collection[str] = ()) -> dict[str, float]:
+        """r = N − M, for the species that it moves."""
+        change = dict(self.products)
+        for name, count in self.reactants:
+            change[name] = change.get(name, 0.0) - count
+        return {name: amount for name, amount in change.items() if amount and name not in fixed}
+
+    def __str__(self) -> str:
+        return f"{self.equation} @ {', '.join(map(text, self.expressions))}"
+
+
+def side(terms: Iterable[tuple[str, float]]) -> Side:
+    """The side on which each species stands once: `y + y` is `2 y`."""
+    counts: dict[str, float] = {}
+    for name, count in terms:
+        counts[name] = counts.get(name, 0.0) + count
+    return tuple((name, count) for name, count in counts.items() if count)
+
+
+def side_text(terms: Side) -> str:
+    parts = (name if count == 1 else f"{number_text(count)} {name}" for name, count in terms)
+    return " + ".join(parts) or "0"
+
+
+def parse_steps(source: object) -> tuple[Step, ...]:
+    """The steps of a text, or of a list of texts."""
+    texts = [source] if isinstance(source, str) else source
+    if not isinstance(texts, list | tuple) or not all(isinstance(t, str) for t in texts):
+        raise InputError(
+            "the steps are not text", f'Write them in quotes, as "{_EXAMPLE}".', key=("steps",)
+        )
+    lines = [line for part in texts for line in statements(part)]
+    limits.require_at_most(limits.STEPS, len(lines), "steps", "Use fewer.", ("steps",))
+    with located("steps"):
+        return tuple(map(_parse_step, lines))
+
+
+def _parse_step(line: str) -> Step:
+    head, at, _ = plain(line).partition("@")
+    arrows = list(_ARROW.finditer(head))
+    if not arrows:
+        raise InputError("a step needs an arrow", f"Write it as {_EXAMPLE}.", line=line)
+    if len(arrows) > 1:
+        fix = "Write each step on a line of its own."
+        raise InputError("a step has one arrow", fix, line=line, span=arrows[1].span())
+    arrow = arrows[0]
+    if not at:
+        fix = f"Add it after an @, as in {_EXAMPLE}."
+        raise InputError("the step has no rate", fix, line=line, span=(len(line), len(line) + 1))
+    reactants = _parse_side(line, 0, arrow.start())
+    products = _parse_side(line, arrow.end(), len(head))
+    reversible, whole = _ARROWS[arrow[0]]
+
+    parser = Parser(line, len(head) + 1)
+    rates = [parser.expression()]
+    while parser.accept(","):
+        rates.append(parser.expression())
+    parser.finish()
+    if len(rates) != 1 + reversible:
+        cause = f'"{arrow[0]}" takes {"two rates" if reversible else "one rate"}, not {len(rates)}'
+        fix = "Write a <-> b @ k1, k2 for both directions, and a -> b @ k for one."
+        raise InputError(
+            cause, f"{fix} Decimals take a point.", line=line, span=(len(head), len(line))
+        )
+    return Step(reactants, products, rates[0], rates[1] if reversible else None, whole, line)
+
+
+def _parse_side(line: str, start: int, stop: int) -> Side:
+    written = plain(line[start:stop])
+    if written.strip() in ("", "0", "∅"):
+        return ()
+    terms = []
+    for part in written.split("+"):
+        word = part.strip()
+        match = _TERM.fullmatch(word)
+        if not match:
+            first = start + part.find(word)
+            raise InputError(
+                f'"{word[:40]}" is not a species or a number of them' if word else "a lone +",
+                "Write a side as x, 2 x or x + y, and nothing as 0.",
+                line=line,
+                span=(first, first + len(word)),
+            )
+        terms.append((match[2], float(match[1] or 1)))
+        start += len(part) + 1
+    return side(terms)

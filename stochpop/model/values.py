@@ -1,0 +1,59 @@
+"""The numbers behind a scheme's parameters and initial values, which may follow one another."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+
+from stochpop.errors import InputError, Key
+from stochpop.model.evaluation import Scope
+from stochpop.model.expression import Expression, Number, names, text
+
+
+def in_order(formulas: Mapping[str, Expression | None], key: Callable[[str], Key]) -> list[str]:
+    """The names, each after those that its formula holds."""
+    needs = {
+        name: [n for n in names(formula) if n in formulas] if formula else []
+        for name, formula in formulas.items()
+    }
+    try:
+        return list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        circle = error.args[1][::-1]
+        raise InputError(
+            f"circular definition: {' → '.join(circle)}",
+            "Give one of them a number, or an expression that does not lead back to it.",
+            key=key(circle[0]),
+        ) from None
+
+
+def resolve(
+    species: Mapping[str, Expression | None],
+    parameters: Mapping[str, Expression | None],
+    size: float,
+) -> dict[str, float | None]:
+    """Every initial value and parameter as a number, or None if it has no value yet."""
+
+    def key(name: str) -> Key:
+        return ("species" if name in species else "parameters", name)
+
+    formulas = {**parameters, **species}
+    values: dict[str, float | None] = {"size": size}
+    for name in in_order(formulas, key):
+        formula = formulas[name]
+        if formula is None or any(values.get(n, 0) is None for n in names(formula)):
+            values[name] = None
+            continue
+        with np.errstate(all="ignore"):
+            value = float(Scope(values).value(formula))
+        shown = f"{value:g}" if isinstance(formula, Number) else f"{text(formula)} = {value:g}"
+        if not np.isfinite(value):
+            fix = "Look for a division by zero, an overflow, or a root or logarithm below zero."
+            raise InputError(f"{name} is not finite: {shown}", fix, key=key(name))
+        if name in species and value < 0:
+            cause = f"the initial value of {name} is negative: {shown}"
+            raise InputError(cause, "A population starts at zero or more.", key=key(name))
+        values[name] = value
+    return values
