@@ -1,0 +1,55 @@
+"""Finds a scheme by its path, or by its name among those that come with the package."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from stochpop.errors import InputError, closest, warn
+from stochpop.formats.files import PathLike, decode, read_bytes
+from stochpop.formats.reader import read_scheme
+from stochpop.model.scheme import Scheme
+
+
+def bundled() -> dict[str, Path]:
+    """The file of each bundled scheme, by its name."""
+    package = Path(__file__).parent.parent
+    # A wheel holds the folder inside the package, and a checkout beside it.
+    folder = package / "schemes" if (package / "schemes").is_dir() else package.parent / "schemes"
+    return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
+
+
+def find(scheme: PathLike) -> Path:
+    """The file that a path or a name stands for. A user's own file comes first."""
+    path, names = Path(scheme).expanduser(), bundled()
+    try:
+        exists = path.exists()
+    except OSError:
+        exists = False
+    if str(scheme) in names and not (exists and path.is_file()):
+        return names[str(scheme)]
+    if exists:
+        return path
+    neighbours = (str(p) for p in path.parent.glob("*") if p.suffix in (".toml", ".xml"))
+    match = closest(str(scheme), [*names, *neighbours])
+    fix = f'Did you mean "{match}"?' if match else "Check the path."
+    cause = f'there is no file or bundled scheme "{str(scheme)[:200]}"'
+    raise InputError(cause, f'{fix} "stochpop list" shows the bundled schemes.')
+
+
+def load(scheme: PathLike, scenario: str | None = None) -> Scheme:
+    """The scheme of a file or of a bundled name, in one of its scenarios if you like.
+
+    >>> load("predator-two-preys", scenario="limit-cycle").parameters["c"]
+    0.83
+    """
+    loaded = read_scheme(decode(read_bytes(find(scheme))), str(scheme), scenario)
+    warn(loaded.warnings)
+    return loaded
+
+
+def starting_text(scheme: PathLike | None) -> str:
+    """The text of a scheme to edit, with its comments; or else that of the template."""
+    path = Path(__file__).with_name("template.toml") if scheme is None else find(scheme)
+    text = decode(read_bytes(path))
+    read_scheme(text, str(scheme))
+    return text

@@ -1,0 +1,112 @@
+"""A scheme from the text of a scheme file."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from stochpop.errors import InputError, Key, located, unknown
+from stochpop.formats.toml_source import Source
+from stochpop.model.declarations import declared, formulas
+from stochpop.model.defaults import RUN_KEYS, Scenario, positive, run_options
+from stochpop.model.frozen import FrozenMap
+from stochpop.model.matrices import steps_from_matrices
+from stochpop.model.scheme import Options, Scheme, assemble
+from stochpop.model.steps import Step, parse_steps
+
+FORMAT = 1
+
+_PLAIN = ("format", "name", "description", "source", "size", "counting", "fixed", "steps")
+_TABLES = ("species", "parameters", "definitions", "matrices", "run", "scenarios")
+_MATRICES = ("M", "N", "K_plus", "K_minus")
+_SCENARIO = ("description", "size", "species", "parameters", "run")
+
+
+def read_scheme(text: str, name: str, scenario: str | None = None) -> Scheme:
+    """The scheme of a file's text. Errors point to a line of the file `name`."""
+    source = Source(text, name)
+    try:
+        scheme = _scheme(source.data)
+    except InputError as error:
+        raise source.locate(_misplaced(error, source.data) or error) from None
+    try:
+        return scheme if scenario is None else scheme.replace(scenario=scenario)
+    except InputError as error:
+        raise source.locate(error) from None
+
+
+def _scheme(data: Mapping[str, Any]) -> Scheme:
+    if data.get("format", FORMAT) != FORMAT:
+        cause = f"format {data['format']!r} is not one that this version reads"
+        raise InputError(cause, f"Upgrade stochpop, or write format = {FORMAT}.", key=("format",))
+    for key in data:
+        if key in RUN_KEYS:
+            raise InputError(f'"{key}" is a setting of a run', "Move it under [run].", key=(key,))
+    _table(data, (), (*_PLAIN, *_TABLES))
+    for key in _TABLES:
+        _table(data.get(key, {}), (key,))
+    species = declared("species", data.get("species", {}))
+    options = {key: value for key, value in data.items() if key in Options.__annotations__}
+    scenarios = data.get("scenarios", {})
+    return assemble(
+        _steps(data, list(species)),
+        species,
+        {"parameters": {}, **options},
+        scenarios=FrozenMap((name, _scenario(name, scenarios[name])) for name in scenarios),
+    )
+
+
+def _steps(data: Mapping[str, Any], species: list[str]) -> tuple[Step, ...]:
+    given = [key for key in data if key in ("steps", "matrices")]
+    if len(given) > 1:
+        cause = f"the file has both {given[0]} and {given[1]}"
+        raise InputError(cause, "Keep one of the two.", key=(given[1],))
+    if "matrices" not in data:
+        return parse_steps(data.get("steps", ""))
+    matrices = _table(data["matrices"], ("matrices",), _MATRICES)
+    for key in _MATRICES[:3]:
+        if key not in matrices:
+            raise InputError(f"{key} is missing", "Give M, N and K_plus.", key=("matrices",))
+    return steps_from_matrices(species, **matrices)
+
+
+def _scenario(name: str, overlay: object) -> Scenario:
+    table = _table(overlay, ("scenarios", name), _SCENARIO)
+    with located("scenarios", name):
+        with located("size"):
+            size = positive(table["size"]) if "size" in table else None
+        with located("run"):
+            run = run_options(_table(table.get("run", {}), ()))
+        return Scenario(
+            description=str(table.get("description", "")),
+            size=size,
+            species=formulas("species", table.get("species", {})),
+            parameters=formulas("parameters", table.get("parameters", {})),
+            run=run,
+        )
+
+
+def _table(value: object, key: Key, allowed: Collection[str] | None = None) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        fix = "Write its name in square brackets, and name = value on each line under it."
+        raise InputError("this is not a table", fix, key=key)
+    for name in value:
+        if allowed is not None and name not in allowed:
+            raise unknown("key", name, allowed, key=(*key, name))
+    return value
+
+
+def _misplaced(error: InputError, data: Mapping[str, Any]) -> InputError | None:
+    """The better error if a top-level key stands under a table, which TOML gives it to."""
+    key = error.key
+    if not key:  # Something is missing, and it may have been typed too far down.
+        tables = ((name, table) for name, table in data.items() if isinstance(table, dict))
+        key = next(((name, k) for name, table in tables for k in table if k == "steps"), ())
+    in_scenario = key[:1] == ("scenarios",)
+    if len(key) != 2 + in_scenario or key[-1] not in _PLAIN or (in_scenario and key[-1] == "size"):
+        return None
+    return InputError(
+        f'"{key[-1]}" stands under [{".".join(map(str, key[:-1]))}], but it is a top-level key',
+        "Move it above the first [table] of the file.",
+        key=key,
+    )
