@@ -1,0 +1,163 @@
+"""Writes LLVM's intermediate representation: the pieces, and a step as straight-line code."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from stochpop.engine.operations import INTRINSICS, LIBM, OPERATIONS, Kind
+from stochpop.engine.program import Program
+
+STEP_SIGNATURE = "define void @step(ptr noalias %slots, ptr noalias %code, i64 %length) noinline"
+
+
+class Writer:
+    """Collects the lines of a module whose vectors have `lanes` lanes."""
+
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        self.real = f"<{lanes} x double>"
+        self.bits = f"<{lanes} x i64>"
+        self.flag = f"<{lanes} x i1>"
+        self._types = {"real": self.real, "bits": self.bits, "flag": self.flag}
+        self._suffix = f"v{lanes}f64"
+        self._lines: list[str] = []
+        self._names = 0
+        self._block = "entry"
+
+    def line(self, text: str) -> None:
+        self._lines.append(text)
+
+    def let(self, instruction: str) -> str:
+        """Write an instruction, and return the name of its result."""
+        name = f"%{self.fresh()}"
+        self.line(f"{name} = {instruction}")
+        return name
+
+    def fresh(self) -> str:
+        self._names += 1
+        return f"n{self._names}"
+
+    def block(self, label: str) -> None:
+        self._block = label
+        self.line(f"{label}:")
+
+    @contextmanager
+    def function(self, signature: str, returns: bool = False) -> Iterator[None]:
+        """A function. Unless its body `returns` by itself, it returns nothing at the end."""
+        self.line(f"{signature} nounwind #0 {{")
+        self.block("entry")
+        yield
+        self.line("}" if returns else "ret void\n}")
+
+    @contextmanager
+    def loop(self, start: str | int, stop: str | int, stride: int = 1) -> Iterator[str]:
+        """`for i in range(start, stop, stride)`, giving the name of i."""
+        label, before = self.fresh(), self._block
+        self.line(f"br label %{label}")
+        self.block(label)
+        index = self.let(f"phi i64 [{start}, %{before}], [%{label}.next, %{label}.latch]")
+        with self.when(self.let(f"icmp slt i64 {index}, {stop}"), falls_through=False):
+            yield index
+            self.line(f"br label %{label}.latch")
+            self.block(f"{label}.latch")
+            self.line(f"%{label}.next = add i64 {index}, {stride}\nbr label %{label}")
+
+    @contextmanager
+    def when(self, condition: str, falls_through: bool = True) -> Iterator[None]:
+        label = self.fresh()
+        self.line(f"br i1 {condition}, label %{label}, label %{label}.after")
+        self.block(label)
+        yield
+        if falls_through:
+            self.line(f"br label %{label}.after")
+        self.block(f"{label}.after")
+
+    def at(self, pointer: str, offset: str | int, unit: str = "double") -> str:
+        return self.let(f"getelementptr {unit}, ptr {pointer}, i64 {offset}")
+
+    def read(self, pointer: str, offset: str | int, unit: str = "double") -> str:
+        """One scalar of an array."""
+        return self.let(f"load {unit}, ptr {self.at(pointer, offset, unit)}")
+
+    def slot(self, number: str | int) -> str:
+        return self.at("%slots", number, self.real)
+
+    def load(self, pointer: str, kind: Kind = "real") -> str:
+        """A vector from memory, where a flag is kept as a word that is zero or not."""
+        if kind == "flag":
+            return self.let(f"icmp ne {self.bits} {self.load(pointer, 'bits')}, zeroinitializer")
+        return self.let(f"load {self._types[kind]}, ptr {pointer}, align 8")
+
+    def store(self, value: str, pointer: str, kind: Kind = "real") -> None:
+        if kind == "flag":
+            value, kind = self.let(f"sext {self.flag} {value} to {self.bits}"), "bits"
+        self.line(f"store {self._types[kind]} {value}, ptr {pointer}, align 8")
+
+    def splat(self, scalar: str) -> str:
+        first = self.let(f"insertelement {self.real} poison, double {scalar}, i32 0")
+        everywhere = f"<{self.lanes} x i32> zeroinitializer"
+        return self.let(f"shufflevector {self.real} {first}, {self.real} poison, {everywhere}")
+
+    def constant(self, value: float, kind: Kind) -> str:
+        if kind == "real":
+            element = f"double 0x{struct.pack('>d', value).hex()}"
+        else:
+            element = f"i64 {value}" if kind == "bits" else f"i1 {value}"
+        return f"<{', '.join([element] * self.lanes)}>"
+
+    def operation(self, name: str, operands: Sequence[str]) -> str:
+        result = f"%{self.fresh()}"
+        named = dict(zip("abc", operands, strict=False))
+        template = OPERATIONS[name].template
+        self.line(template.format(r=result, v=self._suffix, **named, **self._types))
+        return result
+
+    def module(self, operations: Iterable[str]) -> str:
+        """The whole text, with what these operations call."""
+        for name in sorted(LIBM.keys() & set(operations)):
+            self._lane_by_lane(name)
+        for name, count in INTRINSICS.items():
+            self.line(f"declare {self.real} @llvm.{name}.{self._suffix}({self._list(count)})")
+        # Without this LLVM splits 512-bit vectors in two on some processors.
+        self.line('attributes #0 = { "prefer-vector-width"="512" "min-legal-vector-width"="512" }')
+        return "\n".join(self._lines)
+
+    def _list(self, count: int) -> str:
+        return ", ".join([self.real] * count)
+
+    def _lane_by_lane(self, name: str) -> None:
+        operands = ["%a", "%b"][: len(OPERATIONS[name].operands)]
+        self.line(f"declare double @{LIBM[name]}({', '.join(['double'] * len(operands))})")
+        arguments = ", ".join(f"{self.real} {operand}" for operand in operands)
+        with self.function(f"define {self.real} @each.{name}({arguments}) noinline", returns=True):
+            rows = [self.let(f"alloca {self.real}, align 8") for _ in operands]
+            for operand, row in zip(operands, rows, strict=True):
+                self.store(operand, row)
+            with self.loop(0, self.lanes) as lane:
+                scalars = ", ".join(f"double {self.read(row, lane)}" for row in rows)
+                value = self.let(f"call double @{LIBM[name]}({scalars})")
+                self.line(f"store double {value}, ptr {self.at(rows[0], lane)}")
+            self.line(f"ret {self.real} {self.load(rows[0])}")
+
+
+def write_step(writer: Writer, program: Program) -> None:
+    """The function `step`, with an instruction for each operation of the program."""
+    values: dict[int, str] = {}
+
+    def value(index: int) -> str:
+        if index not in values:
+            node = program.nodes[index]
+            if node.operation == "constant":
+                values[index] = writer.constant(node.label, node.kind)
+            else:
+                values[index] = writer.load(writer.slot(program.slots[index]), node.kind)
+        return values[index]
+
+    with writer.function(STEP_SIGNATURE):
+        for result, operation, operands in program.instructions:
+            values[result] = writer.operation(operation, [value(i) for i in operands])
+        new = {slot: value(index) for slot, index in program.updates.items()}
+        for slot, index in program.updates.items():
+            writer.store(new[slot], writer.slot(slot), program.nodes[index].kind)

@@ -1,0 +1,54 @@
+"""The xoshiro256++ generator, with a stream of its own for every path.
+
+D. Blackman and S. Vigna (2021), "Scrambled linear pseudorandom number generators",
+ACM Transactions on Mathematical Software 47(4).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochpop.engine.trace import Lanes
+
+WORDS = 4
+
+
+def streams(seed: int, first: int, count: int, purpose: int = 0) -> NDArray[np.uint64]:
+    """The starting states `[word, path]` of the paths from number `first` on.
+
+    Each word is the output of a SplitMix64 sequence at the path's number. That is one-to-one, so
+    no two paths of a seed start alike. The four sequences start from a hash of the seed, so one
+    seed's paths are not another's, shifted. Another `purpose` gives unrelated streams.
+    """
+    paths = np.arange(first + 1, first + count + 1, dtype=np.uint64)
+    z = _keys(seed, purpose)[:, None] + paths * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> 27)) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> 31)
+
+
+@lru_cache(maxsize=16)
+def _keys(seed: int, purpose: int) -> Lanes:
+    return np.random.SeedSequence(seed, spawn_key=(purpose,)).generate_state(WORDS, np.uint64)
+
+
+class Generator:
+    """Draws 64 bits in every lane. `state` moves on with each draw."""
+
+    def __init__(self, state: Sequence[Lanes]) -> None:
+        self.state = tuple(state)
+
+    def word(self) -> Lanes:
+        a, b, c, d = self.state
+        drawn = _rotate(a + d, 23) + a
+        c, d = c ^ a, d ^ b
+        self.state = (a ^ d, b ^ c, c ^ (b << 17), _rotate(d, 45))
+        return drawn
+
+
+def _rotate(word: Lanes, places: int) -> Lanes:
+    return (word << places) | (word >> (64 - places))

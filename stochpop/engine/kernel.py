@@ -1,0 +1,77 @@
+"""A program as machine code, with the memory that it works on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochpop.engine import emit, interpreter
+from stochpop.engine.machine import compile_module, preferred_lanes
+from stochpop.engine.operations import OPERATIONS
+from stochpop.engine.program import RANDOM, Program
+from stochpop.engine.trace import Lanes
+
+Array = NDArray[np.float64]
+
+LARGEST_COMPILED = 4000
+"""Instructions. LLVM takes about half a second for so many, and its time grows faster than they."""
+INTERPRETED_LANES = 32
+
+
+class Kernel:
+    """The step of a program, together with the loop that `write_driver` puts around it."""
+
+    def __init__(
+        self, program: Program, write_driver: Callable[[emit.Writer], None], lanes: int | None
+    ) -> None:
+        self.program = program
+        self.cost = len(program.instructions) + len(program.updates) + 10
+        """The work of one step in one lane, in operations."""
+        compiled = len(program.instructions) <= LARGEST_COMPILED
+        self.lanes = lanes or (preferred_lanes() if compiled else INTERPRETED_LANES)
+        writer = emit.Writer(self.lanes)
+        if compiled:
+            emit.write_step(writer, program)
+            self.table, self._slots = np.empty(0, dtype=np.int32), len(program.slots)
+        else:
+            interpreter.write_step(writer)
+            self.table, self._slots = interpreter.assemble(program)
+        write_driver(writer)
+        used = [step.operation for step in program.instructions] if compiled else OPERATIONS
+        self.code = compile_module(writer.module(used))
+
+    def new_slots(self) -> Array:
+        """Working memory, as `[slot, lane]`, which starts on a cache line."""
+        size = self._slots * self.lanes
+        memory = np.zeros(size + 8)
+        start = -memory.ctypes.data % 64 // 8
+        return memory[start : start + size].reshape(self._slots, self.lanes)
+
+
+class Batch:
+    """The state of some lanes, as they go through a kernel. One thread works on it at a time.
+
+    `inputs` come from `Program.inputs`, with one column for all lanes or one for each.
+    """
+
+    def __init__(
+        self, kernel: Kernel, count: int, start: Mapping[str, Lanes], inputs: Array
+    ) -> None:
+        self.count = count
+        self.slots = kernel.new_slots()
+        self._rows = kernel.program.rows
+        self.state = np.zeros((kernel.program.state_size, -(-count // kernel.lanes) * kernel.lanes))
+        for name, values in start.items():
+            self[name][...] = values
+        # The lanes that fill up the last vector repeat a real one, and are never read.
+        self.state[:, count:] = self.state[:, count - 1 : count]
+        width = kernel.lanes if inputs.shape[1] == 1 else self.state.shape[1]
+        columns = np.minimum(np.arange(width), inputs.shape[1] - 1)
+        self.inputs = np.ascontiguousarray(inputs[:, columns])
+
+    def __getitem__(self, group: str) -> Lanes:
+        """A view of one group of the state, as `[member, lane]`."""
+        rows = self.state[self._rows[group], : self.count]
+        return rows.view(np.uint64) if group == RANDOM else rows

@@ -1,0 +1,56 @@
+"""Turns intermediate representation into code for this processor."""
+
+from __future__ import annotations
+
+import ctypes
+import threading
+from collections.abc import Callable
+from functools import cache, lru_cache
+from typing import Any
+
+import llvmlite.binding as llvm
+
+_COMPILING = threading.Lock()
+
+
+@cache
+def _host() -> tuple[str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list them on every platform; the name then implies them.
+        features = ""
+    return llvm.get_host_cpu_name(), features
+
+
+def preferred_lanes() -> int:
+    """Enough lanes for two vector registers, so that one waits while the other computes."""
+    features = _host()[1].split(",")
+    return 16 if "+avx512f" in features else 8 if "+avx2" in features else 4
+
+
+class Code:
+    """Machine code, which lives as long as this object does."""
+
+    def __init__(self, text: str) -> None:
+        processor, features = _host()
+        target = llvm.Target.from_triple(llvm.get_process_triple())
+        machine = target.create_target_machine(cpu=processor, features=features, opt=2, jit=True)
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(text), machine)
+        self._engine.finalize_object()
+
+    def function(self, name: str, *arguments: Any, returns: Any = None) -> Callable[..., Any]:
+        """The function of that name. Python's other threads run while it does."""
+        return ctypes.CFUNCTYPE(returns, *arguments)(self._engine.get_function_address(name))
+
+
+@lru_cache(maxsize=128)
+def _compiled(text: str) -> Code:
+    return Code(text)
+
+
+def compile_module(text: str) -> Code:
+    """The code of a module. The text holds no parameter's value, so it serves as the cache key."""
+    with _COMPILING:
+        return _compiled(text)

@@ -1,0 +1,98 @@
+"""The operations that a kernel is made of, each with its LLVM instructions.
+
+An operation has the name of the NumPy function that does the same. In a template, `{r}` is the
+result, `{a}`, `{b}` and `{c}` are the operands, `{real}`, `{bits}` and `{flag}` are the vector
+types, and `{v}` is the suffix of an intrinsic.
+"""
+
+from __future__ import annotations
+
+from typing import Literal, NamedTuple
+
+Kind = Literal["real", "bits", "flag"]
+
+
+class Operation(NamedTuple):
+    result: Kind
+    operands: tuple[Kind, ...]
+    template: str
+
+
+def _infix(kind: Kind, instruction: str, result: Kind | None = None) -> Operation:
+    return Operation(result or kind, (kind, kind), f"{{r}} = {instruction} {{{kind}}} {{a}}, {{b}}")
+
+
+def _called(function: str, count: int) -> Operation:
+    arguments = ", ".join(f"{{real}} {{{operand}}}" for operand in "abc"[:count])
+    operands: tuple[Kind, ...] = ("real",)
+    return Operation("real", operands * count, f"{{r}} = call {{real}} @{function}({arguments})")
+
+
+def _extreme(beaten_if: str) -> Operation:
+    # A NaN in the first operand is passed on, so that a fault is not hidden.
+    return Operation(
+        "real",
+        ("real", "real"),
+        f"{{r}}.is = fcmp {beaten_if} {{real}} {{a}}, {{b}}\n"
+        "{r} = select {flag} {r}.is, {real} {b}, {real} {a}",
+    )
+
+
+INTRINSICS = {"sqrt": 1, "fabs": 1, "floor": 1, "ceil": 1, "fmuladd": 3}
+
+LIBM = {
+    "exp": "exp",
+    "log": "log",
+    "log10": "log10",
+    "power": "pow",
+    "sin": "sin",
+    "cos": "cos",
+    "tan": "tan",
+    "arcsin": "asin",
+    "arccos": "acos",
+    "arctan": "atan",
+    "sinh": "sinh",
+    "cosh": "cosh",
+    "tanh": "tanh",
+    "arcsinh": "asinh",
+    "arccosh": "acosh",
+    "arctanh": "atanh",
+    "gamma": "tgamma",
+}
+"""Functions that the C library computes, one lane at a time."""
+
+OPERATIONS = {
+    "add": _infix("real", "fadd"),
+    "subtract": _infix("real", "fsub"),
+    "multiply": _infix("real", "fmul"),
+    "divide": _infix("real", "fdiv"),
+    "negative": Operation("real", ("real",), "{r} = fneg {real} {a}"),
+    "multiply_add": _called("llvm.fmuladd.{v}", 3),
+    "sqrt": _called("llvm.sqrt.{v}", 1),
+    "absolute": _called("llvm.fabs.{v}", 1),
+    "floor": _called("llvm.floor.{v}", 1),
+    "ceil": _called("llvm.ceil.{v}", 1),
+    "maximum": _extreme("olt"),
+    "minimum": _extreme("ogt"),
+    "less": _infix("real", "fcmp olt", "flag"),
+    "less_equal": _infix("real", "fcmp ole", "flag"),
+    "greater": _infix("real", "fcmp ogt", "flag"),
+    "greater_equal": _infix("real", "fcmp oge", "flag"),
+    "equal": _infix("real", "fcmp oeq", "flag"),
+    "not_equal": _infix("real", "fcmp une", "flag"),
+    "logical_and": _infix("flag", "and"),
+    "logical_or": _infix("flag", "or"),
+    "logical_xor": _infix("flag", "xor"),
+    "where": Operation(
+        "real", ("flag", "real", "real"), "{r} = select {flag} {a}, {real} {b}, {real} {c}"
+    ),
+    "wrapping_add": _infix("bits", "add"),
+    "bitwise_and": _infix("bits", "and"),
+    "bitwise_or": _infix("bits", "or"),
+    "bitwise_xor": _infix("bits", "xor"),
+    "left_shift": _infix("bits", "shl"),
+    "right_shift": _infix("bits", "lshr"),
+    "as_bits": Operation("bits", ("real",), "{r} = bitcast {real} {a} to {bits}"),
+    "as_real": Operation("real", ("bits",), "{r} = bitcast {bits} {a} to {real}"),
+    **{name: _called(f"each.{name}", 2 if name == "power" else 1) for name in LIBM},
+}

@@ -1,0 +1,96 @@
+"""Random variables from a generator's bits, without a branch, so that every lane keeps pace.
+
+The logarithm, sine and cosine are series of our own, as the C library's take one lane at a time.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from stochpop.engine.generator import Generator
+from stochpop.engine.trace import Lanes, as_bits, as_real
+
+_ONE = 0x3FF0000000000000
+_ROOT_HALF = 0x3FE6A09E667F3BCD
+_TWO_TO_52 = 0x4330000000000000
+_FRACTION = 2**52 - 1
+_SIGN = 2**63
+
+# Each series is cut where its next term is below 1e-16 of the sum.
+_ATANH = [2 / (2 * n + 1) for n in range(10)]
+_SINE = [(-1) ** n / math.factorial(2 * n + 1) for n in range(8)]
+_COSINE = [(-1) ** n / math.factorial(2 * n) for n in range(9)]
+
+
+def uniform(generator: Generator) -> Lanes:
+    """Uniform on the open interval from 0 to 1, in steps of 2⁻⁵²."""
+    return _one_to_two(generator.word()) - (1 - 2.0**-53)
+
+
+def exponential(generator: Generator) -> Lanes:
+    """Exponential with mean 1."""
+    return -log(uniform(generator))
+
+
+def normals(generator: Generator, count: int) -> list[Lanes]:
+    """Standard normal variables, in pairs by Box and Muller's method. They reach 8.5 σ."""
+    drawn = []
+    for _ in range(0, count, 2):
+        radius = np.sqrt(exponential(generator))
+        word = generator.word()
+        angle = _one_to_two(word) * (np.pi / 2) + (-0.75 * np.pi)
+        square = angle * angle
+        sine, cosine = angle * _series(_SINE, square), _series(_COSINE, square)
+        # cos ± sin is √2 times a point of the first quadrant; two spare bits pick the quadrant.
+        drawn += [
+            _signed(radius * (cosine + sine), word << 63),
+            _signed(radius * (cosine - sine), (word << 62) & _SIGN),
+        ]
+    return drawn[:count]
+
+
+def three_point(generator: Generator, count: int) -> list[Lanes]:
+    """+√3, 0 and −√3 with probabilities 1/6, 2/3 and 1/6: normal up to the fifth moment."""
+    drawn = []
+    for _ in range(0, count, 2):
+        word = generator.word()
+        for half in (word, word << 32):
+            size = np.where(_one_to_two((half << 1) & (2**64 - 2**33)) < 4 / 3, math.sqrt(3), 0.0)
+            drawn.append(_signed(size, half & _SIGN))
+    return drawn[:count]
+
+
+def signs(generator: Generator, count: int) -> list[Lanes]:
+    """+1 or −1, each with probability 1/2."""
+    drawn: list[Lanes] = []
+    for _ in range(0, count, 64):
+        word = generator.word()
+        drawn += [as_real(((word << n) & _SIGN) | _ONE) for n in range(min(64, count - len(drawn)))]
+    return drawn
+
+
+def log(x: Lanes) -> Lanes:
+    """The natural logarithm of a positive, normal number: x = 2ᵉ m, with m between √½ and √2."""
+    shifted = as_bits(x) + (_ONE - _ROOT_HALF)
+    e = as_real((shifted >> 52) | _TWO_TO_52) - (2.0**52 + 1023)
+    m = as_real((shifted & _FRACTION) + _ROOT_HALF)
+    s = (m - 1.0) / (m + 1.0)
+    return e * math.log(2) + s * _series(_ATANH, s * s)
+
+
+def _one_to_two(word: Lanes) -> Lanes:
+    return as_real((word >> 12) | _ONE)
+
+
+def _signed(x: Lanes, sign_bit: Lanes) -> Lanes:
+    return as_real(as_bits(x) ^ sign_bit)
+
+
+def _series(coefficients: Sequence[float], x: Lanes) -> Lanes:
+    total = coefficients[-1]
+    for coefficient in reversed(coefficients[:-1]):
+        total = total * x + coefficient
+    return total
