@@ -1,0 +1,97 @@
+"""Puts a method for the Langevin equation on the engine."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from stochpop.engine.generator import WORDS, Generator, streams
+from stochpop.engine.kernel import Array, Batch
+from stochpop.engine.march import March
+from stochpop.engine.program import RANDOM, Clock, Program, State
+from stochpop.engine.trace import Lanes
+from stochpop.methods import boundary
+from stochpop.methods.langevin import Langevin, Noise
+from stochpop.methods.method import Draws, Method
+from stochpop.methods.sampler import Sample, Tick
+from stochpop.methods.system import Network, System
+from stochpop.methods.timeline import Legs, largest_step, stretches
+from stochpop.methods.vector import Vector
+from stochpop.model.scheme import Scheme
+
+BLOCK = 256
+_WORK_BETWEEN_TICKS = 3 * 10**8
+"""Operations: a tenth of a second at most."""
+
+
+class Diffusion:
+    """A method, applied to a network.
+
+    A `doubled` one takes, in each step, the draws that two steps of half the length would take,
+    and adds them up. It follows the same Wiener path, so the two differ only by their bias.
+    """
+
+    def __init__(
+        self, network: Network, method: Method, distribution: str, doubled: bool = False
+    ) -> None:
+        self.network = network
+        self.method = method
+        self.distribution = distribution
+        self._doubled = doubled
+        self._noise = Noise(network)
+        self._needs = method.needs(self._noise)
+        self._bound: tuple[Scheme, System, Array] | None = None
+
+    def advance(self, state: State, parameters: Sequence[Lanes], clock: Clock) -> State:
+        """One step. On arrays this is the reference for the kernel that is traced from it."""
+        system, generator = System(self.network, parameters), Generator(state[RANDOM])
+        draws = self._needs.draw(generator, self.distribution)
+        if self._doubled:
+            halves = [*draws.increments, *self._needs.draw(generator, self.distribution).increments]
+            pairs = zip(map(Vector, halves[::2]), map(Vector, halves[1::2]), strict=True)
+            draws = Draws([(a + b) * math.sqrt(0.5) for a, b in pairs], draws.signs)
+        proposal = self.method.step(Langevin(system, self._noise), Vector(state["x"]), clock, draws)
+        return {**boundary.accept(system, state, proposal, clock), RANDOM: generator.state}
+
+    @cached_property
+    def kernel(self) -> March:
+        groups = {**boundary.groups(self.network), RANDOM: WORDS}
+        return March(Program(self.advance, groups, len(self.network.parameters)), groups["x"])
+
+    def run(self, scheme: Scheme, legs: Legs, random: Lanes, tick: Tick) -> Sample:
+        """The paths of the generators in the states `random`."""
+        system, inputs = self._bind(scheme)
+        start = {**boundary.at_start(self.network.start(scheme)), RANDOM: random}
+        batch = Batch(self.kernel, random.shape[1], start, inputs)
+        records, total = [], max(1, legs["steps"].sum())
+        for stretch in stretches(legs, 1 + _WORK_BETWEEN_TICKS // (self.kernel.cost * BLOCK)):
+            records.append(self.kernel.run(batch, stretch))
+            boundary.require_sound(system, batch)
+            tick(stretch["steps"].sum() / total)
+        return boundary.sample_of(np.concatenate(records) if records[1:] else records[0], batch)
+
+    def _bind(self, scheme: Scheme) -> tuple[System, Array]:
+        """The scheme's values as the kernel takes them. Block after block asks for the same."""
+        bound = self._bound
+        if bound is None or bound[0] is not scheme:
+            values = self.network.values(scheme)
+            bound = (scheme, System(self.network, values), self.kernel.program.inputs(values))
+            self._bound = bound
+        return bound[1:]
+
+
+class DiffusionSampler:
+    block = BLOCK
+    threads = True
+
+    def __init__(self, diffusion: Diffusion, legs: Legs) -> None:
+        self._diffusion = diffusion
+        self._legs = legs
+        self.dt: float | None = largest_step(legs)
+        _ = diffusion.kernel  # Compiled now, and not by each of the workers.
+
+    def sample(self, scheme: Scheme, seed: int, first: int, count: int, tick: Tick) -> Sample:
+        return self._diffusion.run(scheme, self._legs, streams(seed, first, count), tick)

@@ -1,0 +1,69 @@
+"""Says why a run cannot start or go on."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stochpop.engine.kernel import Array
+from stochpop.errors import ComputationError, ExplosionError, InputError
+from stochpop.methods.system import Network, System, Way
+from stochpop.model.scheme import Scheme
+from stochpop.model.splitting import how_to_split
+
+_ASTRONOMICAL = 1e40
+UNDEFINED = "Look for a division by zero, or a root or logarithm of a negative number."
+
+
+def require_sound_start(network: Network, scheme: Scheme) -> None:
+    """Refuse a step that has no rate of firing at the start."""
+    system = System(network, network.values(scheme))
+    scope = system.scope(np.array(network.start(scheme)), np.float64(0))
+    for way in network.ways:
+        with np.errstate(all="ignore"):
+            rate = system.rate(way, scope)
+            value = rate if way.step.whole else scope.value(way.step.forward)
+        if not np.isfinite(rate):
+            raise InputError(f"{_named(network, way)} is {rate} at the start", UNDEFINED)
+        if value < -1e-14 * way.varies:
+            cause = f"{_named(network, way)} is negative at the start: {value:.6g}"
+            raise InputError(cause, how_to_split(way.step))
+
+
+def diagnose(system: System, x: Array, t: float) -> ComputationError:
+    """The reason why no step can be taken from the state x."""
+    network, scope = system.network, system.scope(x, np.float64(t))
+    largest = int(np.argmax(np.abs(x[: len(network.species)])))
+    if abs(x[largest]) > _ASTRONOMICAL:
+        return explosion(network.species[largest], t)
+    with np.errstate(all="ignore"):
+        rates = np.array([system.rate(way, scope) for way in network.ways], dtype=float)
+    way = network.ways[int(np.argmin(np.where(np.isfinite(rates), rates, -np.inf)))]
+    state = ", ".join(f"{name} = {scope[name]:.6g}" for name in network.species[:8])
+    where = f"at t = {t:.6g}, where {state}"
+    if np.isposinf(rates).any() and not np.isnan(rates).any() and x[largest] > 0:
+        growing = [row for row, r in way.change if r > 0 and x[row] > 0]
+        if growing:
+            return explosion(network.species[growing[0]], t)
+    if not np.isfinite(rates).all():
+        return ComputationError(f"{_named(network, way)} is not a number {where}\n{UNDEFINED}")
+    if rates.min() < 0:
+        cause = f"{_named(network, way)} turns negative {where}"
+        return ComputationError(f"{cause}\n{how_to_split(way.step)}")
+    if np.abs(rates).max() > _ASTRONOMICAL:
+        return explosion(network.species[largest], t)
+    return ComputationError(f"a rate is not a number just after the state {where}\n{UNDEFINED}")
+
+
+def explosion(species: str, t: float) -> ExplosionError:
+    return ExplosionError(
+        f"{species} explodes at about t = {t:.4g}: it grows without bound\n"
+        "End the run before that time, or add a step that holds it back, such as "
+        "competition or a rate that saturates.",
+        species,
+        float(t),
+    )
+
+
+def _named(network: Network, way: Way) -> str:
+    kind = "rate" if way.step.whole else "coefficient"
+    return f'the {kind} of step {way.number + 1}, "{network.scheme.steps[way.number]}",'

@@ -1,0 +1,49 @@
+"""What an ensemble asks of a stochastic method: the paths of one block."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochpop.engine.kernel import Array
+from stochpop.model.scheme import Scheme
+
+Tick = Callable[[float], None]
+"""Told each further share of a block that is done. It raises to stop the work."""
+
+FEW = 10
+"""Individuals. A diffusion is no guide to what fewer do."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The paths of a block. The last axis of every array is the path."""
+
+    records: Array
+    """The state, as `[time, row, path]`."""
+    was_present: NDArray[np.bool_]
+    """Whether each species was ever above zero."""
+    scarce: Array | None = None
+    """In a diffusion, the time that each species spent between none and `FEW` individuals."""
+    added: Array | None = None
+    """In a diffusion, what was added to each species to keep it from being negative."""
+    clips: Array | None = None
+    """In a diffusion, the number of steps after which that was done."""
+
+
+class Sampler(Protocol):
+    """Makes paths for any scheme of one structure, at fixed output times."""
+
+    block: int
+    """The number of paths in a block."""
+    threads: bool
+    """Whether it runs outside Python's lock, so that threads can share the work."""
+    dt: float | None
+
+    def sample(self, scheme: Scheme, seed: int, first: int, count: int, tick: Tick) -> Sample:
+        """The paths from number `first` on. Raises a `ComputationError` if one cannot finish."""
+        ...

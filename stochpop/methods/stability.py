@@ -1,0 +1,72 @@
+"""How fast a scheme moves, which sets the longest step that an explicit method can take."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+
+from stochpop.engine.kernel import Array
+from stochpop.methods.ode import Flow, Stalled
+from stochpop.methods.timeline import Timeline
+from stochpop.model.scheme import Scheme
+
+_MOST_STEPS = 50_000
+_STATES = 100
+_ITERATIONS = 12
+
+
+def scout(flow: Flow, scheme: Scheme, timeline: Timeline) -> float:
+    """The fastest rate along the path without noise. Raises if that path explodes.
+
+    A fixed step can stride over an explosion, and return numbers from beyond it.
+    """
+    times, states = [timeline.leave[0]], [np.array(flow.network.start(scheme))]
+    with suppress(Stalled):  # The part that was found will have to do.
+        steps = flow.steps(scheme, timeline, "LSODA", 1e-6, 1e-6 / scheme.size)
+        for solver in islice(steps, _MOST_STEPS):
+            times.append(solver.t)
+            states.append(solver.y)
+    chosen = np.unique(np.linspace(0, len(times) - 1, _STATES).astype(int))
+    x = np.array([states[i] for i in chosen])
+    return float(fastest_rates(flow, [scheme], np.array(times)[chosen], x[:, :, None])[0])
+
+
+def fastest_rates(flow: Flow, schemes: Sequence[Scheme], times: Array, states: Array) -> Array:
+    """For each scheme, the largest modulus of an eigenvalue at the `states[time, row, scheme]`.
+
+    It is found by power iteration on differences, so no Jacobian is formed. The state is taken
+    to hold at least one individual of each species, and is moved by less than one, or by a small
+    share: a rate that is steep only on a finer scale than that sets no limit to a step.
+    """
+    n = len(flow.network.species)
+    values = np.array([flow.network.values(scheme) for scheme in schemes]).T
+    parameters = list(np.tile(values, len(times)))
+    t, individual = np.repeat(times, len(schemes)), 1 / parameters[0]
+    x = np.concatenate(list(states), axis=1)
+    x[:n] = np.maximum(x[:n], individual)
+    scale = 0.1 * individual + 1e-4 * x[:n]
+    f = flow.function.at_many(t, x, parameters)
+    v = np.cos(np.arange(1.0, n + 1) ** 2)[:, None] * np.ones_like(t)
+    growth = []
+    with np.errstate(all="ignore"):
+        for _ in range(_ITERATIONS):
+            moved = x.copy()
+            moved[:n] += scale * v / np.abs(v).max(axis=0)
+            v = (flow.function.at_many(t, moved, parameters) - f)[:n] / scale
+            growth.append(np.abs(v).max(axis=0))
+        # A complex pair makes the growth swing, and its geometric mean is the modulus.
+        rates = np.nan_to_num(np.exp(np.log(growth[4:]).mean(axis=0)), posinf=0.0)
+    return rates.reshape(len(times), len(schemes)).max(axis=0)
+
+
+def instability(dt: float, fastest: float) -> list[str]:
+    """The warning for a step that is too long to be stable, if this one is."""
+    if dt * fastest <= 2:
+        return []
+    return [
+        f"The step {dt:.3g} is too long to be stable, so these results may be far off: the scheme "
+        f"has a time scale of {1 / fastest:.2g}. Give a shorter dt, or none."
+    ]

@@ -1,0 +1,142 @@
+"""The rates of a scheme as arithmetic, on numbers, on arrays of paths or on traced values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from stochpop.engine.trace import Lanes
+from stochpop.methods.vector import Vector
+from stochpop.model.evaluation import Scope, power
+from stochpop.model.expression import names
+from stochpop.model.scheme import Scheme, dependents, numbers
+from stochpop.model.steps import Step
+
+Change = tuple[tuple[int, float], ...]
+"""A vector r, as the row and the amount of each entry that is not zero."""
+
+
+class Way(NamedTuple):
+    """One direction of one of the scheme's steps."""
+
+    step: Step
+    number: int
+    """The place in the scheme of the step that it belongs to."""
+    change: Change
+    varies: bool
+    """Whether its coefficient can change in the course of a run."""
+
+
+class Jump(NamedTuple):
+    """The ways that make one change. To the state they are one, at the sum of their rates."""
+
+    change: Change
+    ways: tuple[Way, ...]
+
+
+class Network:
+    """The structure of a scheme: all that a kernel depends on. No value is part of it."""
+
+    def __init__(self, scheme: Scheme) -> None:
+        self.scheme = scheme
+        self.species = list(scheme.species_formulas)
+        self.parameters = ["size", *scheme.parameter_formulas]
+        row = {name: i for i, name in enumerate(self.species)}
+        varying = dependents(scheme, ["t", *self.species])
+        self.ways = [
+            Way(
+                way,
+                number,
+                tuple(sorted((row[name], r) for name, r in way.change(scheme.fixed).items())),
+                not varying.isdisjoint(names(way.forward)),
+            )
+            for number, step in enumerate(scheme.steps)
+            for way in step.directions()
+        ]
+        timed = dependents(scheme, ["t"])
+        self.depends_on_time = any(timed.intersection(names(w.step.forward)) for w in self.ways)
+        alike: dict[Change, list[Way]] = {}
+        for way in self.ways:
+            alike.setdefault(way.change, []).append(way)
+        self.jumps = [Jump(change, tuple(ways)) for change, ways in alike.items() if change]
+
+    def start(self, scheme: Scheme) -> list[float]:
+        """The initial state of a scheme that has this structure."""
+        values = numbers(scheme)
+        return [values[name] for name in self.species]
+
+    def values(self, scheme: Scheme) -> list[float]:
+        """The parameters of a scheme that has this structure, in the order that kernels take."""
+        values = numbers(scheme)
+        return [values[name] for name in self.parameters]
+
+    def combine(self, terms: Iterable[tuple[Change, Lanes]]) -> Vector:
+        """Σ r × amount."""
+        total: list[Lanes] = [0.0] * len(self.species)
+        for change, amount in terms:
+            for row, r in change:
+                total[row] = total[row] + r * amount
+        return Vector(total)
+
+
+class System:
+    """A network, with values for its parameters."""
+
+    def __init__(self, network: Network, parameters: Sequence[Lanes]) -> None:
+        self.network = network
+        self._parameters: Mapping[str, Lanes] = dict(
+            zip(network.parameters, parameters, strict=True)
+        )
+        self.size = self._parameters["size"]
+        self.individual = np.divide(1.0, self.size)
+        """One individual, in units of x."""
+
+    def scope(self, x: Iterable[Lanes], t: Lanes) -> Scope:
+        state = dict(zip(self.network.species, x, strict=True), t=t)
+        return Scope(state, self._parameters, formulas=self.network.scheme.definitions)
+
+    def limit(self, x: Sequence[Lanes], t: Lanes) -> Vector:
+        """dx/dt as Ω → ∞, by the laws as they are written."""
+        scope = self.scope(x, t)
+        return self.network.combine(
+            (jump.change, sum(self._plain_rate(way, scope) for way in jump.ways))
+            for jump in self.network.jumps
+        )
+
+    def _plain_rate(self, way: Way, scope: Scope) -> Lanes:
+        coefficient = scope.value(way.step.forward)
+        if way.step.whole:
+            return coefficient
+        factors = (power(scope[name], count) for name, count in way.step.reactants)
+        return _times(way, coefficient, factors)
+
+    def rate(self, way: Way, scope: Scope) -> Lanes:
+        """s, at a state that is not negative. It is zero where the step lacks its reactants."""
+        step, scheme = way.step, self.network.scheme
+        coefficient = scope.value(step.forward)
+        if step.whole:
+            present = (scope[name] > 0.0 for name, _ in step.reactants if name not in scheme.fixed)
+            return np.where(reduce(np.logical_and, present, True), coefficient, 0.0)
+        individual = self.individual if scheme.counting == "combinatorial" else 0.0
+        factors = (
+            np.maximum(scope[name] - taken * individual, 0.0) if taken else scope[name]
+            for name, count in step.reactants
+            for taken in range(int(count))
+        )
+        return _times(way, coefficient, factors)
+
+    def lowest_rate(self, scope: Scope) -> Lanes:
+        """The least of the rates that could turn negative, or 0."""
+        rates = (self.rate(way, scope) for way in self.network.ways if way.varies)
+        return reduce(np.minimum, rates, 0.0)
+
+
+def _times(way: Way, coefficient: Lanes, factors: Iterable[Lanes]) -> Lanes:
+    if not way.varies:
+        return reduce(lambda product, factor: product * factor, factors, coefficient)
+    # Where nobody is left, a coefficient such as beta/N is infinite, and still nothing happens.
+    product = reduce(lambda product, factor: product * factor, factors, 1.0)
+    return np.where(np.not_equal(product, 0.0), coefficient * product, 0.0)
