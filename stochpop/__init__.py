@@ -1,0 +1,62 @@
+"""Stochastic population models: from who meets whom to formulas and ensembles.
+
+The names in `__all__` are the public interface. The modules behind them may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from stochpop.errors import ComputationError, Error, ExplosionError, InputError, ModelWarning
+
+if TYPE_CHECKING:
+    from stochpop.ensemble.comparison import Comparison, compare
+    from stochpop.ensemble.findings import Finding
+    from stochpop.ensemble.results import Ensemble
+    from stochpop.ensemble.simulation import simulate
+    from stochpop.formats.catalog import load
+    from stochpop.model.scheme import Scheme
+    from stochpop.storage.archive import read, save
+    from stochpop.views.figures import plot
+
+__all__ = [
+    "Comparison",
+    "ComputationError",
+    "Ensemble",
+    "Error",
+    "ExplosionError",
+    "Finding",
+    "InputError",
+    "ModelWarning",
+    "Scheme",
+    "compare",
+    "load",
+    "plot",
+    "read",
+    "save",
+    "simulate",
+]
+
+# Each module loads when one of its names is first used, as the libraries behind them are slow to.
+_HOMES = {
+    "ensemble.comparison": ("Comparison", "compare"),
+    "ensemble.findings": ("Finding",),
+    "ensemble.results": ("Ensemble",),
+    "ensemble.simulation": ("simulate",),
+    "formats.catalog": ("load",),
+    "model.scheme": ("Scheme",),
+    "storage.archive": ("read", "save"),
+    "views.figures": ("plot",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("stochpop")
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"stochpop.{module}"), name)
+        raise AttributeError(f"module 'stochpop' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

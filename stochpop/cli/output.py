@@ -1,0 +1,45 @@
+"""Where a command's result goes: the terminal, a file of results, and a figure."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
+
+from stochpop.errors import InputError
+
+if TYPE_CHECKING:
+    from stochpop.storage.archive import Result
+
+
+def print_warnings(messages: Iterable[str]) -> None:
+    for message in messages:
+        print(f"Warning: {message}", file=sys.stderr)
+
+
+def deliver(compute: Callable[[], Result], out: str | None, plot: str | None, json: bool) -> None:
+    """Check where the result is to go, and only then compute it."""
+    from stochpop.formats.files import destination
+    from stochpop.views.records import as_json, record
+
+    if out is not None:
+        destination(out, [".csv", ".nc"])
+    figure = None if plot is None else destination(plot, [".png", ".svg", ".pdf"])
+    try:
+        result = compute()
+    except InputError as error:
+        if len(error.key) == 1 and not error.place:
+            error.place = f"--{error.key[0]}"
+        raise
+    if out is not None:
+        from stochpop.storage.archive import save
+
+        save(result, out)
+    if figure is not None:
+        from stochpop.views.figures import write_figure
+
+        write_figure(result, figure)
+    print(as_json(record(result)) if json else result, flush=True)
+    print_warnings(result.warnings)
+    for path in filter(None, (out, plot)):
+        print(f"Wrote {path}", file=sys.stderr)

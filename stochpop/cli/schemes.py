@@ -1,0 +1,57 @@
+"""The commands that list, write and show schemes."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from stochpop.cli import options as o
+from stochpop.cli.output import print_warnings
+from stochpop.errors import InputError
+
+
+def list_schemes(json: o.Json = False) -> None:
+    """List the bundled schemes and their scenarios."""
+    from stochpop.formats.catalog import bundled, load
+    from stochpop.views.listing import listing_record, listing_text
+    from stochpop.views.records import as_json
+
+    schemes = {name: load(path) for name, path in bundled().items()}
+    print(as_json(listing_record(schemes)) if json else listing_text(schemes))
+
+
+def new(
+    file: Annotated[str, Argument(metavar="FILE", help="The .toml file to write.")],
+    source: Annotated[str | None, o.option("--from", "SCHEME", "Start from this scheme.")] = None,
+) -> None:
+    """Write a commented scheme to start from."""
+    from stochpop.formats.catalog import starting_text
+    from stochpop.formats.files import destination, write_text
+
+    target = destination(file, [".toml"])
+    if target.exists():
+        raise InputError("the file exists already", "Choose another name.", place=file)
+    write_text(target, starting_text(source))
+    print(f"Wrote {file}. Edit it, and try: stochpop compare {file}")
+
+
+def show(
+    scheme: o.SchemeName,
+    scenario: o.Scenario = None,
+    values: o.Set = None,
+    size: o.Size = None,
+    latex: Annotated[bool, Option("--latex", help="Print the formulas in LaTeX.")] = False,
+    json: o.Json = False,
+) -> None:
+    """Show the steps, matrices, drift, diffusion and limit."""
+    chosen = o.chosen_scheme(scheme, scenario, values, size)
+    from stochpop.views.records import as_json
+    from stochpop.views.scheme_latex import show_latex
+    from stochpop.views.scheme_text import show_json, show_text
+
+    if json:
+        print(as_json(show_json(chosen) | ({"latex": show_latex(chosen)} if latex else {})))
+    else:
+        print(show_latex(chosen) if latex else show_text(chosen))
+    print_warnings(chosen.warnings)

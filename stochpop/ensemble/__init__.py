@@ -1,0 +1,1 @@
+"""Many paths: blocks, workers, statistics, comparisons and sweeps."""

@@ -1,0 +1,85 @@
+"""The warnings that a finished run may call for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from stochpop.engine.kernel import Array
+from stochpop.ensemble.totals import Totals
+from stochpop.methods.sampler import FEW
+from stochpop.model.scheme import Scheme, numbers
+
+_SHARE_OF_TIME = 0.05
+_SHARE_OF_PATHS = 0.001
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    shown = [*names[:most], f"{len(names) - most} more"] if len(names) > most + 1 else list(names)
+    return " and ".join([", ".join(shown[:-1]), shown[-1]] if shown[1:] else shown)
+
+
+def percent(share: float) -> str:
+    """A share as a percentage that is never rounded to none or to all."""
+    if 0.995 <= share < 1:
+        return "over 99%"
+    rounded = float(f"{100 * share:.2g}")
+    if rounded >= 10:
+        return f"{100 * share:,.0f}%"
+    return f"{np.format_float_positional(rounded, trim='-')}%"
+
+
+def of_diffusion(scheme: Scheme, totals: Totals, until: float) -> Iterator[str]:
+    """Whether the populations were too small for a diffusion, and whether clipping mattered.
+
+    A species that only passes through small numbers on its way up from zero is no cause for either.
+    """
+    paths, values = totals.moments.count, numbers(scheme)
+    moved = {name for step in scheme.steps for name in step.change(scheme.fixed)}
+    reasons = []
+    for row, name in enumerate(scheme.species):
+        start, scarce = values[name] * scheme.size, totals.scarce[row] / (paths * until)
+        if name in moved and 0 < start < FEW * (1 - 1e-9):
+            reasons.append(f"{name} starts with {start:.3g}")
+        elif totals.died[row] >= _SHARE_OF_PATHS * paths:
+            reasons.append(f"{name} dies out in {percent(totals.died[row] / paths)} of the paths")
+        elif name in moved and scarce > _SHARE_OF_TIME:
+            reasons.append(f"{name} is below {FEW} for {percent(scarce)} of the time")
+    if reasons:
+        yield (
+            f"Too few individuals for a diffusion: {listed(reasons, 3)}. The method exact is right "
+            "for small numbers. If the values are densities, give the scheme its size."
+        )
+    error = np.sqrt(totals.moments.variance[:, : len(totals.added)].max(axis=0) / paths)
+    biased = [
+        n for n, a, e in zip(scheme.species, totals.added, error, strict=True) if a / paths > e
+    ]
+    if biased:
+        yield (
+            f"A negative value was set to zero in {percent(totals.clipped / paths)} of the paths. "
+            f"That raised {listed(biased)} by more than the Monte-Carlo error, and may break a "
+            "conserved total. The method exact needs no such repair."
+        )
+
+
+def of_limit(names: Sequence[str], times: Array, states: Array) -> Iterator[str]:
+    """Whether the limit, as `[time, species]`, has left the populations that can exist."""
+    negative = states < -1e-9 * np.abs(states).max(axis=0) - 1e-13 * np.abs(states).max()
+    if negative.any():
+        fallen = [name for name, column in zip(names, negative.T, strict=True) if column.any()]
+        yield (
+            f"The limit of {listed(fallen)} is negative by t = {times[negative.any(axis=1)][0]:.6g}"
+            ". It follows the laws as written, which go on taking from a species that is gone."
+        )
+
+
+def of_statistics(names: Sequence[str], totals: Totals) -> Iterator[str]:
+    """Whether a mean or a variance is not a number."""
+    moments = totals.moments
+    known = np.isfinite(moments.mean) & (np.isfinite(moments.variance) | (moments.count == 1))
+    if lost := [name for name, column in zip(names, known.T, strict=True) if not column.all()]:
+        yield (
+            f"At some times {listed(lost)} has no mean or no variance: in some path the value is "
+            "undefined, or too large to square."
+        )

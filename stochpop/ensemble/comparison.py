@@ -1,0 +1,71 @@
+"""`compare`: ensembles beside the deterministic limit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Unpack
+
+from stochpop.ensemble.findings import Finding, findings, verdict
+from stochpop.ensemble.results import Ensemble
+from stochpop.ensemble.settings import RunOptions, settings_for
+from stochpop.ensemble.simulation import Simulation
+from stochpop.errors import warn
+from stochpop.model.display import Displayed
+from stochpop.model.frozen import FrozenMap
+from stochpop.model.scheme import Scheme
+
+if TYPE_CHECKING:
+    from xarray import DataArray
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Comparison(Displayed):
+    """Ensembles of one scheme, and its limit at the same times."""
+
+    ensembles: Mapping[str, Ensemble]
+    """By method, in the order asked for."""
+    limit: DataArray
+    """With the dimensions (time, species)."""
+    warnings: tuple[str, ...]
+
+    @property
+    def ensemble(self) -> Ensemble:
+        """That of the first method, which `findings` and `verdict` speak of."""
+        return next(iter(self.ensembles.values()))
+
+    @property
+    def scheme(self) -> Scheme:
+        return self.ensemble.scheme
+
+    @cached_property
+    def findings(self) -> Mapping[str, Finding]:
+        """For each species, how the ensemble differs from the limit."""
+        return FrozenMap(findings(self.ensemble, self.limit))
+
+    @property
+    def verdict(self) -> str:
+        """Whether the deterministic model will do."""
+        return verdict(self.ensemble, self.limit, self.findings)
+
+
+def compare(
+    scheme: Scheme, *, method: str | Sequence[str] | None = None, **options: Unpack[RunOptions]
+) -> Comparison:
+    """An ensemble against the deterministic limit.
+
+    It takes the options of `simulate`, and `method` may list several.
+    """
+    every = settings_for(scheme, method, options)
+    simulation = Simulation(scheme, every[0].times)
+    limit = simulation.ensemble(replace(every[0], method="ode", paths=1, keep=0, covariance=False))
+    ensembles = FrozenMap((settings.method, simulation.ensemble(settings)) for settings in every)
+    doubts = [
+        message if len(every) == 1 or message in limit.warnings else f"{name}: {message}"
+        for name, ensemble in ensembles.items()
+        for message in ensemble.warnings
+    ]
+    warnings = tuple(dict.fromkeys([*limit.warnings, *doubts]))
+    warn(message for message in warnings if message not in scheme.warnings)
+    return Comparison(ensembles=ensembles, limit=limit.mean.rename("limit"), warnings=warnings)

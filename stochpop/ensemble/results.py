@@ -1,0 +1,69 @@
+"""An ensemble, as users get it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stochpop.errors import InputError
+from stochpop.model.display import Displayed
+from stochpop.model.scheme import Scheme
+
+if TYPE_CHECKING:
+    from xarray import DataArray
+
+
+def labelled(name: str, values: Any, **axes: Any) -> DataArray:
+    """A read-only array whose dimensions are the keywords, in their order."""
+    from xarray import DataArray
+
+    data = np.asarray(values, dtype=float)
+    data.flags.writeable = False
+    return DataArray(
+        data, {axis: np.asarray(labels) for axis, labels in axes.items()}, list(axes), name
+    )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Ensemble(Displayed):
+    """The statistics of many paths. A deterministic method gives one path, with no variance."""
+
+    scheme: Scheme
+    method: str
+    draws: str | None
+    """The distribution of the method's random variables, where it has a choice."""
+    dt: float | None
+    """The largest step used, if the method has a fixed one."""
+    seed: int | None
+    path_count: int
+    """The number of paths that the statistics cover."""
+    mean: DataArray
+    """With the dimensions (time, species)."""
+    variance: DataArray
+    paths: DataArray
+    """The paths that were kept whole, with the dimensions (path, time, species)."""
+    died_out: DataArray
+    """For each species, the share of the paths in which it has died out by the end."""
+    clipped: int
+    """The number of paths in which a negative value was set to zero."""
+    clips: int
+    """The number of steps, over all paths, after which that was done."""
+    warnings: tuple[str, ...]
+    _covariance: DataArray | None = None
+
+    @property
+    def covariance(self) -> DataArray:
+        """With the dimensions (time, species, other)."""
+        if self._covariance is None:
+            raise InputError(
+                "the covariances of so many species at so many times were not kept",
+                "Run with fewer points: times × species² may be 8 million.",
+            )
+        return self._covariance
+
+    @property
+    def standard_error(self) -> DataArray:
+        """The Monte-Carlo error of the mean."""
+        return ((self.variance / self.path_count) ** 0.5).rename("standard_error")

@@ -1,0 +1,166 @@
+"""The options of a run: checked, and completed from the scheme's defaults and ours."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypedDict
+
+import numpy as np
+
+from stochpop.engine.kernel import Array
+from stochpop.errors import InputError, located, unknown
+from stochpop.methods.registry import DETERMINISTIC, distribution_for
+from stochpop.model import limits
+from stochpop.model.defaults import RUN_KEYS, method_name, run_options, whole
+from stochpop.model.parser import as_number
+from stochpop.model.scheme import Scheme, numbers
+
+_KEPT = 1000
+_KEPT_BYTES = 2**28
+_COVARIANCE_BYTES = 2**26
+
+
+class SamplingOptions(TypedDict, total=False):
+    """What every function that draws paths takes. None means the default."""
+
+    until: float | None
+    paths: int | None
+    seed: int | None
+    dt: float | None
+    draws: str | None
+    observe: str | Sequence[str] | None
+    jobs: int | None
+    progress: bool | None
+
+
+class RunOptions(SamplingOptions, total=False):
+    """What a function that follows paths through time takes as well."""
+
+    points: int | None
+    times: Iterable[float] | None
+    keep: int | Literal["all"] | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    times: Array
+    method: str
+    paths: int
+    seed: int
+    dt: float | None
+    draws: str | None
+    names: tuple[str, ...]
+    """What is recorded: the species, and then what is observed beside them."""
+    keep: int
+    covariance: bool
+    jobs: int
+    progress: bool | None
+
+
+def settings_for(
+    scheme: Scheme, methods: str | Sequence[str] | None, options: Mapping[str, Any]
+) -> list[Settings]:
+    """The settings of a run with each of the methods. They share the seed."""
+    require_scheme(scheme)
+    require_known(options, RunOptions)
+    run = {**scheme.run, **run_options({k: v for k, v in options.items() if k in RUN_KEYS})}
+    chosen = _methods(run.get("method", "trapezoidal") if methods is None else methods)
+    times, names = output_times(run, options), _names(scheme, options.get("observe"))
+    seed = run.get("seed", secrets.randbelow(2**53))
+    with located("jobs"):
+        jobs = -1 if options.get("jobs") in (None, -1) else whole(options["jobs"], 1, 4096)
+    path_bytes = 8 * len(times) * len(names)
+    require_room(32 * path_bytes, "Record fewer points in time.")
+    every = []
+    for method in chosen:
+        paths = 1 if method in DETERMINISTIC else run.get("paths", 1000)
+        every.append(
+            Settings(
+                times=times,
+                method=method,
+                paths=paths,
+                seed=seed,
+                dt=run.get("dt"),
+                draws=distribution_for(chosen, method, options.get("draws")),
+                names=names,
+                keep=_kept(options.get("keep"), paths, path_bytes),
+                covariance=path_bytes * len(names) <= _COVARIANCE_BYTES,
+                jobs=jobs,
+                progress=options.get("progress"),
+            )
+        )
+    return every
+
+
+def require_scheme(scheme: object) -> None:
+    """Refuse what is not a scheme with a value for everything."""
+    if not isinstance(scheme, Scheme):
+        fix = "Make one with stochpop.load or stochpop.Scheme.from_steps."
+        raise InputError(f"{repr(scheme)[:60]} is not a scheme", fix)
+    numbers(scheme)
+
+
+def require_known(options: Iterable[str], kind: type) -> None:
+    for name in options:
+        if name not in kind.__annotations__:
+            raise unknown("option", name, ["method", *kind.__annotations__])
+
+
+def require_room(size: float, fix: str) -> None:
+    if size > limits.RESULT_BYTES:
+        needed, limit = size / 2**30, limits.RESULT_BYTES >> 30
+        raise InputError(f"the result needs {needed:,.1f} GB; the limit is {limit} GB", fix)
+
+
+def _methods(methods: object) -> list[str]:
+    listed = methods.split(",") if isinstance(methods, str) else methods
+    if not isinstance(listed, list | tuple) or not listed:
+        listed = [listed]
+    return list({method_name(m.strip() if isinstance(m, str) else m): None for m in listed})
+
+
+def output_times(run: Mapping[str, Any], options: Mapping[str, Any]) -> Array:
+    """The times at which the state is recorded. `run` holds the defaults as well."""
+    if options.get("times") is None:
+        if "until" not in run:
+            fix = "Give --until 10 (until=10 in Python), or write until = 10 under [run]."
+            raise InputError("the run has no end time", fix)
+        intervals = run.get("points", 201) - 1
+        times = np.arange(intervals + 1) * run["until"] / intervals
+        times[-1] = run["until"]
+        if not (np.diff(times) > 0).all() or not np.isfinite(times).all():
+            raise InputError("the end time is too small or too large", "Use another unit of time.")
+        return times
+    with located("times"):
+        given = options["times"]
+        if isinstance(given, str) or not isinstance(given, Iterable):
+            raise InputError(f"{given!r} is not a list of times", "Give them as [1, 2, 5].")
+        if hasattr(given, "__len__"):
+            limits.require_at_most(limits.POINTS, len(given), "times", "Give fewer.")  # type: ignore[arg-type]
+        times = np.array([as_number(t) for t in np.asarray(list(given), dtype=object)])
+        if not len(times) or times[0] < 0 or times[-1] <= 0 or (np.diff(times) <= 0).any():
+            fix = "Give times from 0 on, in order and each once, with at least one after 0."
+            raise InputError("the times do not increase", fix)
+        if options.get("points") is not None or options.get("until") not in (None, times[-1]):
+            fix = "Give either the times, or the end and the number of points."
+            raise InputError("the times are given twice", fix)
+    return times
+
+
+def _names(scheme: Scheme, observe: str | Sequence[str] | None) -> tuple[str, ...]:
+    observed = [observe] if isinstance(observe, str) else list(observe or ())
+    for name in observed:
+        if not any(name in t for t in (scheme.species, scheme.definitions, scheme.parameters)):
+            raise unknown("definition", name, scheme.definitions, key=("observe",))
+    return tuple(dict.fromkeys([*scheme.species, *observed]))
+
+
+def _kept(keep: object, paths: int, path_bytes: int) -> int:
+    if keep is None:
+        return min(paths, _KEPT, max(1, _KEPT_BYTES // path_bytes))
+    with located("keep"):
+        count = paths if keep == "all" else min(paths, whole(keep, 0, limits.PATHS))
+        require_room(count * path_bytes, "Keep fewer paths, or record fewer points in time.")
+    return count

@@ -1,0 +1,1 @@
+"""Saves each result, and reads it back."""

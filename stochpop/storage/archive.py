@@ -1,0 +1,76 @@
+"""`save` and `read`: a result in a file."""
+
+from __future__ import annotations
+
+import json
+from importlib.metadata import version
+from pathlib import Path
+from typing import TypeAlias
+
+import xarray as xr
+
+from stochpop.ensemble.comparison import Comparison
+from stochpop.ensemble.results import Ensemble
+from stochpop.errors import InputError
+from stochpop.formats.files import PathLike, destination, replacing, write_text
+from stochpop.formats.reader import read_scheme
+from stochpop.formats.writer import scheme_text
+from stochpop.model.scheme import Scheme
+from stochpop.storage.datasets import put_together, take_apart
+from stochpop.storage.tables import write_csv
+
+Result: TypeAlias = Ensemble | Comparison
+
+FORMAT = 1
+
+
+def save(result: Result | Scheme, path: PathLike) -> None:
+    """Write a result as `.nc` (whole) or `.csv` (its statistics), or a scheme as `.toml`.
+
+    The file is written whole or not at all.
+    """
+    if isinstance(result, Scheme):
+        write_text(destination(path, [".toml"]), scheme_text(result))
+        return
+    if not isinstance(result, Result):
+        cause = f"cannot save a value of type {type(result).__name__}"
+        raise InputError(cause, "Give a result or a scheme first, and then the path.")
+    target = destination(path, [".csv", ".nc"])
+    with replacing(target) as temporary:
+        if target.suffix.lower() == ".csv":
+            write_csv(result, temporary)
+        else:
+            _dataset(result).to_netcdf(temporary, engine="h5netcdf")
+
+
+def _dataset(result: Result) -> xr.Dataset:
+    arrays, settings = take_apart(result)
+    attributes = {
+        "stochpop_format": FORMAT,
+        "stochpop_version": version("stochpop"),
+        "kind": type(result).__name__.lower(),
+        "scheme": scheme_text(result.scheme),
+        "settings": json.dumps(settings, allow_nan=False),
+    }
+    return xr.Dataset(arrays, attrs=attributes)
+
+
+def read(path: PathLike) -> Result:
+    """The result that `save` wrote to a `.nc` file."""
+    place, file = str(path), Path(path).expanduser()
+    if not file.is_file():
+        raise InputError("there is no such file", "Check the path.", place=place)
+    try:
+        dataset = xr.load_dataset(file, engine="h5netcdf", phony_dims="sort")
+        stored_format = int(dataset.attrs["stochpop_format"])
+        if stored_format <= FORMAT:
+            result: Result = put_together(dataset, read_scheme(dataset.attrs["scheme"], place))
+            return result
+    except (OSError, KeyError, ValueError, TypeError) as error:
+        raise InputError(
+            "this is not a result that stochpop saved, or it is damaged",
+            "Only a .nc file from --out or stochpop.save can be read back.",
+            place=place,
+        ) from error
+    cause = f"the result has format {stored_format}, and this version reads up to {FORMAT}"
+    raise InputError(cause, "Upgrade stochpop.", place=place)

@@ -1,0 +1,90 @@
+"""A result as one xarray dataset, and back. `docs/results.md` describes the layout."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from functools import singledispatch
+from typing import Any
+
+import xarray as xr
+
+from stochpop.ensemble.comparison import Comparison
+from stochpop.ensemble.results import Ensemble, labelled
+from stochpop.model.frozen import FrozenMap
+from stochpop.model.scheme import Scheme
+
+Parts = tuple[dict[str, xr.DataArray], dict[str, Any]]
+"""The arrays of a result, and the rest of it as plain values."""
+
+_SETTINGS = ("method", "draws", "dt", "seed", "path_count", "clipped", "clips", "warnings")
+
+
+@singledispatch
+def take_apart(result: object) -> Parts:
+    raise NotImplementedError
+
+
+@take_apart.register
+def _(result: Ensemble) -> Parts:
+    arrays = {"mean": result.mean, "variance": result.variance, "paths": result.paths}
+    arrays["died_out"] = result.died_out.reindex(species=result.mean.species)
+    if result._covariance is not None:
+        arrays["covariance"] = result._covariance
+    return arrays, {name: getattr(result, name) for name in _SETTINGS}
+
+
+@take_apart.register
+def _(result: Comparison) -> Parts:
+    arrays, every = {"limit": result.limit}, []
+    for number, ensemble in enumerate(result.ensembles.values()):
+        own, settings = take_apart(ensemble)
+        own["paths"] = own["paths"].rename(path=f"path{_suffix(number)}")
+        arrays |= {name + _suffix(number): array for name, array in own.items()}
+        every.append(settings)
+    return arrays, {"ensembles": every, "warnings": result.warnings}
+
+
+def _suffix(number: int) -> str:
+    return f"_{number + 1}" if number else ""
+
+
+def _array(dataset: xr.Dataset, name: str, suffix: str = "") -> xr.DataArray:
+    stored = dataset[name + suffix]
+    axes = {str(d).removesuffix(suffix): stored[d].values.tolist() for d in stored.dims}
+    return labelled(name, stored.values, **axes)
+
+
+def _ensemble(
+    dataset: xr.Dataset, scheme: Scheme, settings: dict[str, Any], suffix: str = ""
+) -> Ensemble:
+    has_covariance = f"covariance{suffix}" in dataset
+    return Ensemble(
+        scheme=scheme,
+        **{**settings, "warnings": tuple(settings["warnings"])},
+        mean=_array(dataset, "mean", suffix),
+        variance=_array(dataset, "variance", suffix),
+        paths=_array(dataset, "paths", suffix),
+        died_out=_array(dataset, "died_out", suffix)[: len(scheme.species)],
+        _covariance=_array(dataset, "covariance", suffix) if has_covariance else None,
+    )
+
+
+def _comparison(dataset: xr.Dataset, scheme: Scheme, settings: dict[str, Any]) -> Comparison:
+    each = enumerate(settings["ensembles"])
+    ensembles = (_ensemble(dataset, scheme, own, _suffix(number)) for number, own in each)
+    return Comparison(
+        ensembles=FrozenMap((ensemble.method, ensemble) for ensemble in ensembles),
+        limit=_array(dataset, "limit"),
+        warnings=tuple(settings["warnings"]),
+    )
+
+
+_BUILDERS: dict[str, Callable[[xr.Dataset, Scheme, dict[str, Any]], Any]] = {
+    "ensemble": _ensemble,
+    "comparison": _comparison,
+}
+
+
+def put_together(dataset: xr.Dataset, scheme: Scheme) -> Any:
+    return _BUILDERS[dataset.attrs["kind"]](dataset, scheme, json.loads(dataset.attrs["settings"]))

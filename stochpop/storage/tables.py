@@ -1,0 +1,58 @@
+"""Results as CSV: a row for each time, with every digit."""
+
+from __future__ import annotations
+
+import csv
+import math
+from collections.abc import Mapping
+from functools import singledispatch
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from stochpop.ensemble.comparison import Comparison
+from stochpop.ensemble.results import Ensemble
+
+if TYPE_CHECKING:
+    from xarray import DataArray
+
+Columns = dict[str, Any]
+
+
+def write_csv(result: object, path: Path) -> None:
+    """No cell can be taken for a formula: each is a number, or made of names from the scheme."""
+    table = columns(result)
+    # A spreadsheet needs the byte-order mark to read a name such as γ, and only then.
+    encoding = "utf-8" if "".join(table).isascii() else "utf-8-sig"
+    with path.open("w", encoding=encoding, newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(table)
+        for row in zip(*(column.tolist() for column in table.values()), strict=True):
+            writer.writerow("" if math.isnan(value) else value for value in row)
+
+
+@singledispatch
+def columns(result: object) -> Columns:
+    raise NotImplementedError
+
+
+@columns.register
+def _(result: Ensemble) -> Columns:
+    statistics = {"mean": result.mean, "variance": result.variance}
+    return {"time": result.mean.time.values, **_by_species(statistics)}
+
+
+@columns.register
+def _(result: Comparison) -> Columns:
+    statistics = {"mean": result.ensemble.mean, "variance": result.ensemble.variance}
+    statistics["limit"] = result.limit
+    for method, other in list(result.ensembles.items())[1:]:
+        statistics |= {f"mean_{method}": other.mean, f"variance_{method}": other.variance}
+    return {"time": result.limit.time.values, **_by_species(statistics)}
+
+
+def _by_species(statistics: Mapping[str, DataArray]) -> Columns:
+    return {
+        f"{species}_{name}": array.values[..., n].ravel()
+        for n, species in enumerate(statistics["mean"].species.values)
+        for name, array in statistics.items()
+    }

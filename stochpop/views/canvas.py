@@ -1,0 +1,60 @@
+"""What all figures share: colours, panels, and text that is never read as mathematics."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, cast
+
+from stochpop.errors import printable
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's palette for colour-blind readers, without its faint yellow.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+GREY = "#444444"
+MOST_PANELS = 12
+
+
+def colour(number: int) -> str:
+    return _COLOURS[number % len(_COLOURS)]
+
+
+def panels(count: int, ax: Axes | None, height: float = 2.0) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` panels, or the user's axes as the only one."""
+    if ax is not None:
+        return cast("Figure", ax.figure), [ax]
+    from matplotlib import pyplot
+
+    columns = 1 if count <= 4 else 2 if count <= 8 else 3
+    rows = math.ceil(count / columns)
+    size = (4.0 + 3.2 * columns, max(4.2, 1.0 + height * rows))
+    figure = pyplot.figure(figsize=size, layout="constrained")
+    axes = [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def label_lowest(axes: Sequence[Axes], label: str) -> None:
+    """Label the horizontal axis of each panel that has none under it."""
+    grid = axes[0].get_gridspec()
+    for each in axes[-(grid.ncols if grid and axes[1:] else 1) :]:
+        each.set_xlabel(label, parse_math=False)
+
+
+def finish(figure: Figure, ax: Axes | None, title: str, key: Sequence[tuple[Artist, str]]) -> None:
+    """Add the title, and the legend where it covers no data."""
+    handles, labels = [handle for handle, _ in key], [label for _, label in key]
+    title = "\n".join(textwrap.shorten(printable(line), 90) for line in title.split("\n"))
+    if ax is None:
+        figure.suptitle(title, parse_math=False, fontsize="medium")
+        if key:
+            columns = min(len(key), 5)
+            figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+    elif key:
+        ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

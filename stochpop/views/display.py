@@ -1,0 +1,27 @@
+"""How a scheme or a result prints, and what it shows in Jupyter."""
+
+from __future__ import annotations
+
+from stochpop.model.scheme import Scheme
+from stochpop.views.page import as_html, as_text
+from stochpop.views.summaries import summarise
+
+_MOST_TYPESET_STEPS = 100
+
+
+def summary(item: object) -> str:
+    return as_text(summarise(item)).replace("\u00a0", " ")
+
+
+def html(item: object) -> str | None:
+    if isinstance(item, Scheme):
+        return None
+    return as_html([*summarise(item), *(f"Warning: {w}" for w in getattr(item, "warnings", ()))])
+
+
+def latex(item: object) -> str | None:
+    if not isinstance(item, Scheme) or len(item.steps) > _MOST_TYPESET_STEPS:
+        return None
+    from stochpop.views.scheme_latex import notebook_latex
+
+    return notebook_latex(item)

@@ -1,0 +1,76 @@
+"""A summary as paragraphs and tables, which reads as plain text and as HTML."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Sequence
+from html import escape
+from typing import NamedTuple
+
+from stochpop.errors import printable
+
+WIDTH = 96
+
+
+class Table(NamedTuple):
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    left: int = 1
+    """How many columns hold words, which stand to the left; numbers stand to the right."""
+
+
+Page = list[str | Table]
+
+
+def number(value: float, digits: int = 4) -> str:
+    """A value in so many significant digits, with no exponent where a count needs none."""
+    if not math.isfinite(value):
+        return "–"
+    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value + 0.0:.{digits}g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def shortened(table: Table, most: int = 40) -> Table:
+    """The table, with a row in place of those past the first `most`."""
+    if len(table.rows) <= most:
+        return table
+    rest = [f"… {len(table.rows) - most:,} more", *[""] * (len(table.header) - 1)]
+    return table._replace(rows=[*table.rows[:most], rest])
+
+
+def as_text(page: Page) -> str:
+    return "\n\n".join(_aligned(p) if isinstance(p, Table) else wrapped(p) for p in page if p)
+
+
+def wrapped(paragraph: str) -> str:
+    lines = map(printable, paragraph.strip().split("\n"))
+    return "\n".join(textwrap.fill(line, WIDTH, break_on_hyphens=False) for line in lines)
+
+
+def _aligned(table: Table) -> str:
+    rows = [list(map(printable, row)) for row in (table.header, *table.rows) if any(row)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+
+    def line(row: Sequence[str]) -> str:
+        cells = enumerate(zip(row, widths, strict=True))
+        return "  ".join(c.ljust(w) if n < table.left else c.rjust(w) for n, (c, w) in cells)
+
+    return "\n".join(f"  {line(row)}".rstrip() for row in rows)
+
+
+def as_html(page: Page) -> str:
+    def row(cells: Sequence[str], tag: str) -> str:
+        return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+    def part(item: str | Table) -> str:
+        if isinstance(item, str):
+            return "<p>" + escape(item).replace("\n", "<br>") + "</p>"
+        return f"<table>{row(item.header, 'th')}{''.join(row(r, 'td') for r in item.rows)}</table>"
+
+    # The classes keep a notebook from typesetting what stands between a user's dollar signs.
+    body = "".join(part(item) for item in page if item)
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

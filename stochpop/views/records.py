@@ -1,0 +1,74 @@
+"""Each result as the object that `--json` prints."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import asdict
+from functools import singledispatch
+from typing import TYPE_CHECKING, Any
+
+from stochpop.ensemble.comparison import Comparison
+from stochpop.ensemble.findings import findings
+from stochpop.ensemble.results import Ensemble
+
+if TYPE_CHECKING:
+    from xarray import DataArray
+
+Record = dict[str, Any]
+
+
+def as_json(record: Record) -> str:
+    """Strict JSON, in which a value that does not exist is null."""
+
+    def strict(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: strict(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return list(map(strict, value))
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(strict(record), allow_nan=False)
+
+
+def by_species(array: DataArray) -> Record:
+    values = array.transpose("species", ...).values.tolist()
+    return dict(zip(array.species.values.tolist(), values, strict=True))
+
+
+@singledispatch
+def record(result: object) -> Record:
+    raise NotImplementedError
+
+
+@record.register
+def _(result: Ensemble) -> Record:
+    return {
+        "time": result.mean.time.values.tolist(),
+        "mean": by_species(result.mean),
+        "variance": by_species(result.variance),
+        "method": result.method,
+        "paths": result.path_count,
+        "seed": result.seed,
+        "dt": result.dt,
+        "draws": result.draws,
+        "died_out": by_species(result.died_out),
+        "clipped": result.clipped,
+        "clips": result.clips,
+        "warnings": result.warnings,
+    }
+
+
+@record.register
+def _(result: Comparison) -> Record:
+    methods = {}
+    for name, ensemble in result.ensembles.items():
+        found = {n: asdict(finding) for n, finding in findings(ensemble, result.limit).items()}
+        methods[name] = {**record(ensemble), "findings": found}
+    return {
+        **methods[result.ensemble.method],
+        "limit": by_species(result.limit),
+        "verdict": result.verdict,
+        **({"methods": methods} if len(methods) > 1 else {}),
+        "warnings": result.warnings,
+    }
