@@ -9,10 +9,14 @@ from typing import TYPE_CHECKING
 from stochpop.errors import ComputationError, Error, ExplosionError, InputError, ModelWarning
 
 if TYPE_CHECKING:
+    from stochpop import interactions
     from stochpop.ensemble.comparison import Comparison, compare
     from stochpop.ensemble.findings import Finding
+    from stochpop.ensemble.pathwise import solve_path
     from stochpop.ensemble.results import Ensemble
     from stochpop.ensemble.simulation import simulate
+    from stochpop.ensemble.sweeps import Sweep, sweep
+    from stochpop.ensemble.wiener import WienerPath, multipoint, wiener
     from stochpop.formats.catalog import load
     from stochpop.model.scheme import Scheme
     from stochpop.storage.archive import read, save
@@ -28,12 +32,19 @@ __all__ = [
     "InputError",
     "ModelWarning",
     "Scheme",
+    "Sweep",
+    "WienerPath",
     "compare",
+    "interactions",
     "load",
+    "multipoint",
     "plot",
     "read",
     "save",
     "simulate",
+    "solve_path",
+    "sweep",
+    "wiener",
 ]
 
 # Each module loads when one of its names is first used, as the libraries behind them are slow to.
@@ -42,6 +53,9 @@ _HOMES = {
     "ensemble.findings": ("Finding",),
     "ensemble.results": ("Ensemble",),
     "ensemble.simulation": ("simulate",),
+    "ensemble.pathwise": ("solve_path",),
+    "ensemble.sweeps": ("Sweep", "sweep"),
+    "ensemble.wiener": ("WienerPath", "multipoint", "wiener"),
     "formats.catalog": ("load",),
     "model.scheme": ("Scheme",),
     "storage.archive": ("read", "save"),
@@ -53,6 +67,8 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name == "__version__":
             return import_module("importlib.metadata").version("stochpop")
+        if name == "interactions":
+            return import_module("stochpop.interactions")
         for module, names in _HOMES.items():
             if name in names:
                 return getattr(import_module(f"stochpop.{module}"), name)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
 
 import stochpop
 from stochpop.cli import options as o
@@ -52,3 +52,42 @@ compare = _over_time(
     --method may list several methods, as in trapezoidal,euler.
     """,
 )
+
+
+def sweep(
+    scheme: o.SchemeName,
+    over: Annotated[
+        list[str] | None,
+        o.option(
+            "--over", "NAME=VALUES", "a=15:17:41, a=1:100:5:log or size=100,1000; repeatable."
+        ),
+    ] = None,
+    scenario: o.Scenario = None,
+    values: o.Set = None,
+    size: o.Size = None,
+    until: o.Until = None,
+    paths: o.Paths = None,
+    seed: o.Seed = None,
+    method: o.Method = None,
+    dt: o.Dt = None,
+    draws: o.Draws = None,
+    observe: o.Observe = None,
+    jobs: o.Jobs = None,
+    out: o.Out = None,
+    plot: o.Plot = None,
+    json: o.Json = False,
+) -> None:
+    """Run ensembles over a grid of parameters, initial values or sizes."""
+    chosen = o.chosen_scheme(scheme, scenario, values, size)
+    options: dict[str, Any] = {"method": method, "draws": draws, "observe": observe}
+    options |= o.numbers(until=until, paths=paths, seed=seed, dt=dt, jobs=jobs)
+
+    def compute() -> stochpop.Sweep:
+        axes = o.grid_axes(over)
+        if plot is not None:
+            from stochpop.views.maps import require_drawable
+
+            require_drawable(len(axes))
+        return stochpop.sweep(chosen, axes, **options)
+
+    deliver(compute, out, plot, json)

@@ -29,7 +29,7 @@ Points = Annotated[str | None, option("--points", "N", "Even output times from 0
 Times = Annotated[str | None, option("--times", "A,B,C", "These output times instead.")]
 Paths = Annotated[str | None, option("--paths", "N", "The number of paths (1,000).")]
 Seed = Annotated[str | None, option("--seed", "S", "Repeats a run; drawn and reported otherwise.")]
-METHODS = "trapezoidal (the default), euler, ode or rk4"
+METHODS = "trapezoidal (the default), euler, w2ito1, ri5, ri6, dri1, sri2, ode or rk4"
 Method = Annotated[str | None, option("--method", "NAME", f"{METHODS}.")]
 Dt = Annotated[str | None, option("--dt", "H", "The longest step; chosen and reported otherwise.")]
 Draws = Annotated[str | None, option("--draws", "KIND", "gaussian, three-point or two-point.")]
@@ -88,3 +88,33 @@ def chosen_scheme(
     except InputError as error:
         error.place = error.place or ("--size" if error.key == ("size",) or not values else "--set")
         raise
+
+
+def grid_axes(texts: list[str] | None) -> dict[str, list[float]]:
+    """The values of each `--over`: a list, or from:to:how many, spaced evenly or with `:log`."""
+    import numpy as np
+
+    from stochpop.errors import located
+    from stochpop.model import limits
+    from stochpop.model.defaults import whole
+    from stochpop.model.parser import as_number
+
+    fix = "Write --over a=15:17:41 (from, to, how many), a=1:100:5:log, or size=100,1000."
+    given, axes = pairs("--over", "a=15:17:41", texts), {}
+    if len(given) != len(texts or [None]):
+        raise InputError("give each name to sweep over once", fix, place="--over")
+    for name, text in given.items():
+        parts = text.removesuffix(":log").split(":")
+        if ":" not in text:
+            axes[name] = number_list("--over", text) or []
+            continue
+        if len(parts) != 3:
+            raise InputError(f"{text!r} is not a range", fix, place="--over")
+        with located("over"):
+            start, stop, count = (as_number(number("--over", part)) for part in parts)
+            if text.endswith(":log") and min(start, stop) <= 0:
+                raise InputError("a logarithmic range needs positive ends", fix)
+            spacing = np.geomspace if text.endswith(":log") else np.linspace
+            values = spacing(start, stop, whole(count, 1, limits.SWEEP_POINTS))
+        axes[name] = [float(f"{value:.15g}") for value in values]
+    return axes

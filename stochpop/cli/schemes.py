@@ -55,3 +55,18 @@ def show(
     else:
         print(show_latex(chosen) if latex else show_text(chosen))
     print_warnings(chosen.warnings)
+
+
+def convert(
+    scheme: o.SchemeName,
+    file: Annotated[str, Argument(metavar="FILE", help="The .toml file to write.")],
+    scenario: o.Scenario = None,
+    values: o.Set = None,
+    size: o.Size = None,
+) -> None:
+    """Write a scheme as TOML."""
+    from stochpop.formats.catalog import write_scheme
+
+    chosen = o.chosen_scheme(scheme, scenario, values, size)
+    print_warnings([*chosen.warnings, *write_scheme(chosen, file)])
+    print(f"Wrote {file}")

@@ -7,9 +7,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from stochpop.engine.kernel import Array
+from stochpop.ensemble.settings import Settings
 from stochpop.ensemble.totals import Totals
+from stochpop.methods.course import Course
 from stochpop.methods.sampler import FEW
-from stochpop.model.scheme import Scheme, numbers
+from stochpop.model.expression import ZERO, Call, names, nodes, text
+from stochpop.model.scheme import Scheme, dependents, numbers
 
 _SHARE_OF_TIME = 0.05
 _SHARE_OF_PATHS = 0.001
@@ -30,7 +33,28 @@ def percent(share: float) -> str:
     return f"{np.format_float_positional(rounded, trim='-')}%"
 
 
-def of_diffusion(scheme: Scheme, totals: Totals, until: float) -> Iterator[str]:
+def of_sampling(course: Course, settings: Settings, totals: Totals) -> Iterator[str]:
+    yield from _of_diffusion(course.scheme, totals, course.until)
+    yield from _of_equalities(course)
+    yield from _of_statistics(settings.names, totals)
+
+
+def _of_equalities(course: Course) -> Iterator[str]:
+    """Whether an event waits for a value that a continuous state steps over."""
+    moving = dependents(course.scheme, course.scheme.species)
+    for number, condition in course.network.watched.items():
+        for part in nodes(condition):
+            is_equality = (
+                isinstance(part, Call) and part.function == "==" and ZERO not in part.arguments
+            )
+            if is_equality and moving.intersection(names(part)):
+                yield (
+                    f"Event {number + 1} waits for {text(part)}, which a continuous state passes "
+                    "without ever meeting. Write >= or <=."
+                )
+
+
+def _of_diffusion(scheme: Scheme, totals: Totals, until: float) -> Iterator[str]:
     """Whether the populations were too small for a diffusion, and whether clipping mattered.
 
     A species that only passes through small numbers on its way up from zero is no cause for either.
@@ -49,8 +73,8 @@ def of_diffusion(scheme: Scheme, totals: Totals, until: float) -> Iterator[str]:
     if reasons:
         yield (
             f"Too few individuals for a diffusion: {listed(reasons, 3)}. The method exact is right "
-            "for small numbers. If the values are densities, give the scheme its size."
-        )
+            "for small numbers."
+        ) + " If the values are densities, give the scheme its size." * (scheme.size == 1)
     error = np.sqrt(totals.moments.variance[:, : len(totals.added)].max(axis=0) / paths)
     biased = [
         n for n, a, e in zip(scheme.species, totals.added, error, strict=True) if a / paths > e
@@ -63,18 +87,21 @@ def of_diffusion(scheme: Scheme, totals: Totals, until: float) -> Iterator[str]:
         )
 
 
-def of_limit(names: Sequence[str], times: Array, states: Array) -> Iterator[str]:
-    """Whether the limit, as `[time, species]`, has left the populations that can exist."""
+def of_limit(course: Course, states: Array) -> Iterator[str]:
+    """Whether the limit, as `[time, row]`, has left the populations that can exist."""
+    yield from _of_equalities(course)
+    species, times = course.network.species, course.timeline.outputs
+    states = states[:, : len(species)]
     negative = states < -1e-9 * np.abs(states).max(axis=0) - 1e-13 * np.abs(states).max()
     if negative.any():
-        fallen = [name for name, column in zip(names, negative.T, strict=True) if column.any()]
+        fallen = [name for name, column in zip(species, negative.T, strict=True) if column.any()]
         yield (
             f"The limit of {listed(fallen)} is negative by t = {times[negative.any(axis=1)][0]:.6g}"
             ". It follows the laws as written, which go on taking from a species that is gone."
         )
 
 
-def of_statistics(names: Sequence[str], totals: Totals) -> Iterator[str]:
+def _of_statistics(names: Sequence[str], totals: Totals) -> Iterator[str]:
     """Whether a mean or a variance is not a number."""
     moments = totals.moments
     known = np.isfinite(moments.mean) & (np.isfinite(moments.variance) | (moments.count == 1))

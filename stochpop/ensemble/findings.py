@@ -94,7 +94,7 @@ def verdict(ensemble: Ensemble, limit: DataArray, found: Mapping[str, Finding]) 
         faults.append(f"the mean of {off} departs from the limit by up to {percent(gap)}")
     if faults:
         return f"The deterministic model will not do: {'; '.join(faults)}."
-    close = f"within {percent(gap)}" if gap else "within Monte-Carlo error"
+    close = "within Monte-Carlo error" + f" or {percent(max(gap, 0.001))}" * (gap > 0)
     if spread > _LARGE_SPREAD:
         return (
             f"The deterministic model will do for the mean, which follows it {close}, but not for "

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -14,62 +15,68 @@ from stochpop.ensemble.settings import Settings
 from stochpop.ensemble.totals import Totals, observed
 from stochpop.ensemble.workers import Block, blocks, in_order
 from stochpop.errors import ComputationError
-from stochpop.methods.sampler import Sampler, Tick
-from stochpop.methods.system import Network
-from stochpop.model.scheme import Scheme
+from stochpop.methods.course import Course
+from stochpop.methods.sampler import Sample, Sampler, Tick
 
 _BLOCK_BYTES = 2**27
 
-Outcome = tuple[Totals, Array] | ComputationError
-"""A block's totals and those of its paths that are kept, or why it could not finish."""
+R = TypeVar("R")
+Digest = Callable[[Course, Settings, Block, Sample], R]
+"""What a worker keeps of a block's paths."""
 
 
 @dataclass(frozen=True)
-class _Task:
-    network: Network
+class _Task(Generic[R]):
     sampler: Sampler
-    schemes: Mapping[int, Scheme]
+    courses: Mapping[int, Course]
     settings: Settings
+    digest: Digest[R]
 
-    def __call__(self, block: Block, tick: Tick) -> Outcome:
-        scheme, settings = self.schemes[block.point], self.settings
+    def __call__(self, block: Block, tick: Tick) -> R | ComputationError:
+        course = self.courses[block.point]
         try:
-            sample = self.sampler.sample(scheme, settings.seed, block.first, block.paths, tick)
+            sample = self.sampler.sample(course, self.settings.seed, block.first, block.paths, tick)
         except ComputationError as error:
             return error  # Raised in its turn, so that the workers do not decide which is met.
-        recorded = observed(self.network, scheme, settings.names, settings.times, sample.records)
         with np.errstate(all="ignore"):
-            totals = Totals.of(scheme, sample, recorded, settings.covariance)
-        return totals, recorded[:, :, : max(0, settings.keep - block.first)].copy()
+            return self.digest(course, self.settings, block, sample)
 
 
 @contextmanager
 def outcomes(
-    network: Network, sampler: Sampler, schemes: Mapping[int, Scheme], settings: Settings
-) -> Iterator[Iterator[tuple[Block, Outcome]]]:
-    """The outcome of each block of each scheme, in order."""
+    sampler: Sampler, courses: Mapping[int, Course], settings: Settings, digest: Digest[R]
+) -> Iterator[Iterator[tuple[Block, R | ComputationError]]]:
+    """The digest of each block of each course, or why it could not finish, in order."""
     size = sampler.block
     while size > 16 and 8 * len(settings.times) * len(settings.names) * size > _BLOCK_BYTES:
         size //= 2
-    if len(schemes) == 1 and settings.paths <= size:
-        settings = replace(settings, jobs=1)
-    with in_order(
-        _Task(network, sampler, schemes, settings),
-        blocks(schemes, settings.paths, size),
-        jobs=settings.jobs,
-        threads=sampler.threads,
-        progress=Progress(settings.method, settings.paths * len(schemes), settings.progress),
-    ) as results:
+    with (
+        in_order(
+            _Task(sampler, courses, settings, digest),
+            blocks(courses, settings.paths, size),
+            jobs=1 if len(courses) == 1 and settings.paths <= size else settings.jobs,
+            threads=sampler.threads,
+            progress=Progress(settings.method, settings.paths * len(courses), settings.progress),
+        ) as results,
+        np.errstate(all="ignore"),
+    ):
         yield results
 
 
-def gather(
-    network: Network, sampler: Sampler, scheme: Scheme, settings: Settings
+def statistics(
+    course: Course, settings: Settings, block: Block, sample: Sample
 ) -> tuple[Totals, Array]:
+    """A block's totals, and those of its paths that are kept."""
+    recorded = observed(course, settings.names, sample.records)
+    kept = recorded[:, :, : max(0, settings.keep - block.first)].copy()
+    return Totals.of(course, sample, recorded, settings.covariance), kept
+
+
+def gather(sampler: Sampler, course: Course, settings: Settings) -> tuple[Totals, Array]:
     """The totals of an ensemble, and its kept paths as `[path, time, name]`."""
     kept = np.empty((settings.keep, len(settings.times), len(settings.names)))
     totals = None
-    with outcomes(network, sampler, {0: scheme}, settings) as results, np.errstate(all="ignore"):
+    with outcomes(sampler, {0: course}, settings, statistics) as results:
         for block, outcome in results:
             if isinstance(outcome, ComputationError):
                 raise outcome

@@ -67,12 +67,12 @@ def settings_for(
     require_known(options, RunOptions)
     run = {**scheme.run, **run_options({k: v for k, v in options.items() if k in RUN_KEYS})}
     chosen = _methods(run.get("method", "trapezoidal") if methods is None else methods)
-    times, names = output_times(run, options), _names(scheme, options.get("observe"))
+    times, names = output_times(run, options), recorded_names(scheme, options.get("observe"))
     seed = run.get("seed", secrets.randbelow(2**53))
     with located("jobs"):
         jobs = -1 if options.get("jobs") in (None, -1) else whole(options["jobs"], 1, 4096)
     path_bytes = 8 * len(times) * len(names)
-    require_room(32 * path_bytes, "Record fewer points in time.")
+    limits.require_room(32 * path_bytes, "Record fewer points in time.")
     every = []
     for method in chosen:
         paths = 1 if method in DETERMINISTIC else run.get("paths", 1000)
@@ -94,6 +94,13 @@ def settings_for(
     return every
 
 
+def one_method(scheme: Scheme, method: str | None, options: Mapping[str, Any]) -> Settings:
+    settings, *others = settings_for(scheme, method, options)
+    if others:
+        raise InputError("this takes one method", "Use compare to set several side by side.")
+    return settings
+
+
 def require_scheme(scheme: object) -> None:
     """Refuse what is not a scheme with a value for everything."""
     if not isinstance(scheme, Scheme):
@@ -106,12 +113,6 @@ def require_known(options: Iterable[str], kind: type) -> None:
     for name in options:
         if name not in kind.__annotations__:
             raise unknown("option", name, ["method", *kind.__annotations__])
-
-
-def require_room(size: float, fix: str) -> None:
-    if size > limits.RESULT_BYTES:
-        needed, limit = size / 2**30, limits.RESULT_BYTES >> 30
-        raise InputError(f"the result needs {needed:,.1f} GB; the limit is {limit} GB", fix)
 
 
 def _methods(methods: object) -> list[str]:
@@ -149,12 +150,12 @@ def output_times(run: Mapping[str, Any], options: Mapping[str, Any]) -> Array:
     return times
 
 
-def _names(scheme: Scheme, observe: str | Sequence[str] | None) -> tuple[str, ...]:
+def recorded_names(scheme: Scheme, observe: str | Sequence[str] | None) -> tuple[str, ...]:
     observed = [observe] if isinstance(observe, str) else list(observe or ())
     for name in observed:
         if not any(name in t for t in (scheme.species, scheme.definitions, scheme.parameters)):
             raise unknown("definition", name, scheme.definitions, key=("observe",))
-    return tuple(dict.fromkeys([*scheme.species, *observed]))
+    return tuple(dict.fromkeys([*scheme.species, *scheme.observed, *observed]))
 
 
 def _kept(keep: object, paths: int, path_bytes: int) -> int:
@@ -162,5 +163,5 @@ def _kept(keep: object, paths: int, path_bytes: int) -> int:
         return min(paths, _KEPT, max(1, _KEPT_BYTES // path_bytes))
     with located("keep"):
         count = paths if keep == "all" else min(paths, whole(keep, 0, limits.PATHS))
-        require_room(count * path_bytes, "Keep fewer paths, or record fewer points in time.")
+        limits.require_room(count * path_bytes, "Keep fewer paths, or record fewer points in time.")
     return count

@@ -12,17 +12,17 @@ from stochpop.engine.kernel import Array
 from stochpop.ensemble import cautions
 from stochpop.ensemble.results import Ensemble, labelled
 from stochpop.ensemble.sampling import gather
-from stochpop.ensemble.settings import RunOptions, Settings, settings_for
+from stochpop.ensemble.settings import RunOptions, Settings, one_method
 from stochpop.ensemble.totals import observed
-from stochpop.errors import InputError, warn
+from stochpop.errors import warn
+from stochpop.methods.course import Course
 from stochpop.methods.faults import require_sound_start
 from stochpop.methods.ode import Flow
-from stochpop.methods.registry import DETERMINISTIC, sampler_for
-from stochpop.methods.rk4 import RungeKutta
-from stochpop.methods.stability import instability, scout
-from stochpop.methods.step_size import converged_step
+from stochpop.methods.registry import DETERMINISTIC, sampler_for, solve_deterministic
+from stochpop.methods.sampler import Sampler
+from stochpop.methods.stability import scout
 from stochpop.methods.system import Network
-from stochpop.methods.timeline import Timeline, largest_step
+from stochpop.methods.timeline import largest_step
 from stochpop.model.scheme import Scheme
 
 
@@ -52,9 +52,7 @@ def simulate(
     >>> round(simulate(scheme, until=2, method="ode").mean.sel(time=2, species="x").item(), 6)
     10.0
     """
-    settings, *others = settings_for(scheme, method, options)
-    if others:
-        raise InputError("an ensemble has one method", "Use compare to set several side by side.")
+    settings = one_method(scheme, method, options)
     ensemble = Simulation(scheme, settings.times).ensemble(settings)
     warn(message for message in ensemble.warnings if message not in scheme.warnings)
     return ensemble
@@ -66,25 +64,13 @@ class Simulation:
     def __init__(self, scheme: Scheme, times: Array) -> None:
         self._scheme = scheme
         self._network = Network(scheme)
-        self._timeline = Timeline.of(self._network, [scheme], times)
+        self.course = Course(self._network, scheme, times)
 
     def ensemble(self, settings: Settings) -> Ensemble:
-        if settings.dt is not None and settings.method != "ode":
-            self._timeline.legs(settings.dt)  # Refuses too short a step before any work is done.
         if settings.method in DETERMINISTIC:
             return self._deterministic(settings)
-        scheme, network = self._scheme, self._network
-        require_sound_start(network, scheme)
-        sampler, doubts = sampler_for(
-            settings.method,
-            network,
-            self._timeline,
-            [(scheme, self._fastest)],
-            dt=settings.dt,
-            draws=settings.draws,
-            paths=settings.paths,
-        )
-        totals, kept = gather(network, sampler, scheme, settings)
+        sampler, doubts = self.sampler(settings)
+        totals, kept = gather(sampler, self.course, settings)
         return self._result(
             settings,
             totals.moments.mean,
@@ -92,35 +78,30 @@ class Simulation:
             totals.moments.covariance,
             kept,
             totals.died / settings.paths,
-            [
-                *doubts,
-                *cautions.of_diffusion(scheme, totals, settings.times[-1]),
-                *cautions.of_statistics(settings.names, totals),
-            ],
-            dt=sampler.dt,
+            [*doubts, *cautions.of_sampling(self.course, settings, totals)],
+            dt=sampler.dt and largest_step(self.course.timeline.legs(sampler.dt)),
             seed=settings.seed,
             clipped=totals.clipped,
             clips=totals.clips,
         )
 
+    def sampler(self, settings: Settings) -> tuple[Sampler, list[str]]:
+        """The stochastic method, ready to run, and any doubts about its step."""
+        require_sound_start(self.course)
+        cases = [(self.course, self._fastest)]
+        return sampler_for(
+            settings.method, cases, dt=settings.dt, draws=settings.draws, paths=settings.paths
+        )
+
     @cached_property
     def _fastest(self) -> float:
-        return scout(Flow(self._network, drift=True), self._scheme, self._timeline)
+        return scout(Flow(self._network, drift=True), self.course)
 
     def _deterministic(self, settings: Settings) -> Ensemble:
-        scheme, network, timeline = self._scheme, self._network, self._timeline
-        dt, doubts = None, []
-        if settings.method == "ode":
-            states = Flow(network).solve(scheme, timeline)
-        else:
-            solver, fastest = RungeKutta(network), scout(Flow(network), scheme, timeline)
-            legs = timeline.legs(settings.dt or converged_step(solver, scheme, timeline, fastest))
-            dt = largest_step(legs)
-            doubts += instability(dt, fastest)
-            states = solver.solve(scheme, legs)
-        n = len(network.species)
-        doubts += cautions.of_limit(network.species, settings.times, states[:, :n])
-        mean = observed(network, scheme, settings.names, settings.times, states[:, :, None])[..., 0]
+        states, dt, doubts = solve_deterministic(settings.method, self.course, settings.dt)
+        n = len(self._network.species)
+        doubts += cautions.of_limit(self.course, states)
+        mean = observed(self.course, settings.names, states[:, :, None])[..., 0]
         covariance = np.zeros((*mean.shape, mean.shape[1])) if settings.covariance else None
         kept = mean[None][: settings.keep]
         extra = {"dt": dt, "seed": None, "clipped": 0, "clips": 0}

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stochpop.engine.kernel import Array
+from stochpop.methods.course import Course
 from stochpop.methods.sampler import Sample
-from stochpop.methods.system import Network, System
 from stochpop.model.dying import beyond_return
-from stochpop.model.scheme import Scheme
 
 
 @dataclass(frozen=True)
@@ -70,12 +70,10 @@ class Totals:
     clips: int
 
     @classmethod
-    def of(cls, scheme: Scheme, sample: Sample, recorded: Array, covariance: bool) -> Totals:
-        end = sample.records[-1, : len(scheme.species)]
-        fallen = ((end == 0) & sample.was_present).any(axis=0)
-        died = beyond_return(scheme, end[:, fallen]) & sample.was_present[:, fallen]
+    def of(cls, course: Course, sample: Sample, recorded: Array, covariance: bool) -> Totals:
+        died = died_out(course, sample)
         scarce, added = (
-            np.zeros(len(end)) if amounts is None else amounts.sum(axis=1)
+            np.zeros(len(died)) if amounts is None else amounts.sum(axis=1)
             for amounts in (sample.scarce, sample.added)
         )
         clips = np.zeros(0) if sample.clips is None else sample.clips
@@ -87,14 +85,21 @@ class Totals:
         return Totals(**{name: own + getattr(other, name) for name, own in vars(self).items()})
 
 
-def observed(
-    network: Network, scheme: Scheme, names: tuple[str, ...], times: Array, records: Array
-) -> Array:
+def died_out(course: Course, sample: Sample) -> NDArray[np.bool_]:
+    """Whether each species, in each path, has been present and is now gone for good."""
+    end = sample.records[-1]
+    died = (end[: len(sample.was_present)] == 0) & sample.was_present
+    some = died.any(axis=0)
+    died[:, some] &= beyond_return(course.scheme, end[:, some], course.until)
+    return died
+
+
+def observed(course: Course, names: tuple[str, ...], records: Array) -> Array:
     """From states as `[time, row, path]`, the values of the names as `[time, name, path]`."""
-    n = len(network.species)
+    n = len(course.network.species)
     if len(names) == n:
         return records[:, :n]
-    scope = System(network, network.values(scheme)).scope(records.swapaxes(0, 1), times[:, None])
+    scope = course.system.scope(records.swapaxes(0, 1), course.timeline.outputs[:, None])
     with np.errstate(all="ignore"):
         extra = [np.broadcast_to(scope[name], records[:, 0].shape) for name in names[n:]]
     return np.concatenate([records[:, :n], np.stack(extra, axis=1)], axis=1)

@@ -5,8 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 
 from stochpop.errors import InputError, closest, warn
-from stochpop.formats.files import PathLike, decode, read_bytes
+from stochpop.formats.files import PathLike, decode, destination, read_bytes, write_text
 from stochpop.formats.reader import read_scheme
+from stochpop.formats.writer import scheme_text
 from stochpop.model.scheme import Scheme
 
 
@@ -53,3 +54,9 @@ def starting_text(scheme: PathLike | None) -> str:
     text = decode(read_bytes(path))
     read_scheme(text, str(scheme))
     return text
+
+
+def write_scheme(scheme: Scheme, path: PathLike) -> list[str]:
+    """Write the scheme in the format that the suffix names, and return any warnings."""
+    write_text(destination(path, [".toml"]), scheme_text(scheme))
+    return []

@@ -9,14 +9,26 @@ from stochpop.errors import InputError, Key, located, unknown
 from stochpop.formats.toml_source import Source
 from stochpop.model.declarations import declared, formulas
 from stochpop.model.defaults import RUN_KEYS, Scenario, positive, run_options
+from stochpop.model.equations import parse_equations
 from stochpop.model.frozen import FrozenMap
 from stochpop.model.matrices import steps_from_matrices
-from stochpop.model.scheme import Options, Scheme, assemble
+from stochpop.model.scheme import Options, Scheme, assemble, assemble_from_equations
 from stochpop.model.steps import Step, parse_steps
 
 FORMAT = 1
 
-_PLAIN = ("format", "name", "description", "source", "size", "counting", "fixed", "steps")
+_PLAIN = (
+    "format",
+    "name",
+    "description",
+    "source",
+    "size",
+    "counting",
+    "fixed",
+    "observe",
+    "steps",
+    "equations",
+)
 _TABLES = ("species", "parameters", "definitions", "matrices", "run", "scenarios")
 _MATRICES = ("M", "N", "K_plus", "K_minus")
 _SCENARIO = ("description", "size", "species", "parameters", "run")
@@ -42,13 +54,13 @@ def _scheme(data: Mapping[str, Any]) -> Scheme:
     for key in data:
         if key in RUN_KEYS:
             raise InputError(f'"{key}" is a setting of a run', "Move it under [run].", key=(key,))
-    _table(data, (), (*_PLAIN, *_TABLES))
+    _table(data, (), (*_PLAIN, *_TABLES, "events"))
     for key in _TABLES:
         _table(data.get(key, {}), (key,))
     species = declared("species", data.get("species", {}))
     options = {key: value for key, value in data.items() if key in Options.__annotations__}
     scenarios = data.get("scenarios", {})
-    return assemble(
+    return (assemble_from_equations if "equations" in data else assemble)(
         _steps(data, list(species)),
         species,
         {"parameters": {}, **options},
@@ -57,10 +69,12 @@ def _scheme(data: Mapping[str, Any]) -> Scheme:
 
 
 def _steps(data: Mapping[str, Any], species: list[str]) -> tuple[Step, ...]:
-    given = [key for key in data if key in ("steps", "matrices")]
+    given = [key for key in data if key in ("steps", "matrices", "equations")]
     if len(given) > 1:
         cause = f"the file has both {given[0]} and {given[1]}"
         raise InputError(cause, "Keep one of the two.", key=(given[1],))
+    if "equations" in data:
+        return parse_equations(data["equations"])
     if "matrices" not in data:
         return parse_steps(data.get("steps", ""))
     matrices = _table(data["matrices"], ("matrices",), _MATRICES)
@@ -101,12 +115,15 @@ def _misplaced(error: InputError, data: Mapping[str, Any]) -> InputError | None:
     key = error.key
     if not key:  # Something is missing, and it may have been typed too far down.
         tables = ((name, table) for name, table in data.items() if isinstance(table, dict))
-        key = next(((name, k) for name, table in tables for k in table if k == "steps"), ())
-    in_scenario = key[:1] == ("scenarios",)
-    if len(key) != 2 + in_scenario or key[-1] not in _PLAIN or (in_scenario and key[-1] == "size"):
+        key = next(
+            ((n, k) for n, table in tables for k in ("steps", "equations") if k in table), ()
+        )
+    numbered = key[:1] in (("scenarios",), ("events",))
+    is_own = key[:1] == ("scenarios",) and key[-1] in _SCENARIO
+    if len(key) != 2 + numbered or key[-1] not in _PLAIN or is_own:
         return None
     return InputError(
-        f'"{key[-1]}" stands under [{".".join(map(str, key[:-1]))}], but it is a top-level key',
+        f'"{key[-1]}" stands under [{key[0]}], but it is a top-level key',
         "Move it above the first [table] of the file.",
         key=key,
     )

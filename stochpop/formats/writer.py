@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from stochpop.formats.reader import FORMAT
 from stochpop.model.expression import Call, Name, Number, number_text, text
 from stochpop.model.scheme import Scheme, numbers
+from stochpop.model.tokens import normal
 
 
 def scheme_text(scheme: Scheme) -> str:
@@ -21,6 +22,7 @@ def scheme_text(scheme: Scheme) -> str:
         "size": scheme.size if scheme.size != 1 else None,
         "counting": scheme.counting if scheme.counting != "combinatorial" else None,
         "fixed": scheme.fixed,
+        "observe": scheme.observed,
     }
     width = min(40, max(len(step.equation) for step in scheme.steps))
     steps = (str(s).replace(s.equation, s.equation.ljust(width), 1) for s in scheme.steps)
@@ -32,6 +34,9 @@ def scheme_text(scheme: Scheme) -> str:
         _section("definitions", scheme.definitions),
         _section("run", scheme.run),
     ]
+    for event in scheme.events:
+        trigger = event.trigger if event.periodic else text(event.trigger)
+        parts.append(f"[[events]]\n{_pairs({event.key: trigger, 'set': event.assignments})}")
     for name, scenario in scheme.scenarios.items():
         parts.append(f"[scenarios.{_key(name)}]\n{_pairs(_given(vars(scenario)))}".rstrip())
     return "\n\n".join(filter(None, parts)) + "\n"
@@ -65,4 +70,5 @@ def _value(value: object) -> str:
             return f"[{', '.join(map(_value, value))}]"
     # JSON's strings and integers are TOML's, but for what the reader would refuse or compose.
     written = json.dumps(value, ensure_ascii=False)
-    return re.sub("[\x7f\ufffd\u0300-\u036f]", lambda m: f"\\u{ord(m[0]):04x}", written)
+    fragile = "[\x7f\ufffd]" if normal(written) == written else "[^ -~]"
+    return re.sub(fragile, lambda match: f"\\U{ord(match[0]):08x}", written)

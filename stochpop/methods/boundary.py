@@ -1,8 +1,8 @@
-"""Accepts the state that a diffusion step proposes, and keeps account of what that took."""
+"""Accepts the state that a step proposes, and keeps account of what that took."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Protocol
 
 import numpy as np
@@ -10,9 +10,12 @@ import numpy as np
 from stochpop.engine.kernel import Array
 from stochpop.engine.program import Clock, State
 from stochpop.engine.trace import Lanes
+from stochpop.methods import events
+from stochpop.methods.course import Course
 from stochpop.methods.faults import diagnose
-from stochpop.methods.sampler import FEW, Sample
+from stochpop.methods.sampler import FEW, Sample, Tick
 from stochpop.methods.system import Network, System
+from stochpop.methods.timeline import Legs
 from stochpop.methods.vector import Vector
 
 NEGLIGIBLE = 1e-9
@@ -20,41 +23,106 @@ NEGLIGIBLE = 1e-9
 
 
 class Groups(Protocol):
+    """The state of some paths: for each group, an array `[member, path]` that can be written."""
+
     def __getitem__(self, group: str, /) -> Lanes: ...
 
 
 def groups(network: Network) -> dict[str, int]:
     """What a path carries. `fault` is the time at which it stopped, or infinity."""
     n = len(network.species)
-    return {"x": n, "peak": n, "scarce": n, "added": n, "clips": 1, "fault": 1}
+    watching = {"x": network.rows, "held": len(network.watched), "fault": 1}
+    return {**watching, "peak": n, "scarce": n, "added": n, "clips": 1}
 
 
-def at_start(x: Lanes) -> Mapping[str, Lanes]:
+def at_start(course: Course) -> Mapping[str, Lanes]:
     """The groups that do not start at zero."""
-    column = np.reshape(x, (len(x), -1))
-    return {"x": column, "peak": column, "fault": np.inf}
+    x = course.start[:, None]
+    return {"x": x, "peak": x[: len(course.network.species)], "fault": np.inf}
+
+
+def arrays_at_start(course: Course, paths: int) -> dict[str, Array]:
+    """The state of paths that are stepped by NumPy and not by a kernel."""
+    start = at_start(course)
+    sizes = groups(course.network).items()
+    return {name: np.zeros((size, paths)) + start.get(name, 0.0) for name, size in sizes}
 
 
 def accept(system: System, state: State, proposal: Vector, clock: Clock) -> State:
-    """The state after a step. A path that cannot take it stays where it is, for `require_sound`."""
-    x, (clips,), (fault,) = Vector(state["x"]), state["clips"], state["fault"]
-    lowest = system.lowest_rate(system.scope(x.positive_part(), clock.t))
+    """The state after a diffusion step. A path that cannot take it stays where it is."""
+    x, (fault,) = Vector(state["x"]), state["fault"]
+    lowest = system.lowest_rate(system.scope(system.cut(x), clock.t))
     sound = np.absolute(sum(proposal)) < np.inf
     sound = sound & (lowest * system.size * clock.h >= -NEGLIGIBLE) & (fault >= np.inf)
 
-    kept = proposal.positive_part()
+    cut = system.cut(proposal)
+    fired, held = events.after_step(system, events.Watch(cut, state["held"]), clock.end)
+    kept = system.cut(fired) if held else cut
+    added = (cut - proposal) + (kept - Vector(fired)) if held else cut - proposal
     new = Vector(np.where(sound, after, before) for after, before in zip(kept, x, strict=True))
-    few = FEW * system.individual
-    scarce = Vector(np.where((value > 0.0) & (value < few), clock.h, 0.0) for value in new)
-    added = kept - proposal
+    few, n = FEW * system.individual, len(state["peak"])
+    scarce = Vector(np.where((value > 0.0) & (value < few), clock.h, 0.0) for value in new[:n])
     return {
         "x": new,
-        "peak": [np.maximum(*pair) for pair in zip(state["peak"], new, strict=True)],
-        "scarce": Vector(state["scarce"]) + scarce,
-        "added": Vector(state["added"]) + added,
-        "clips": [clips + np.where(sum(added) > 0.0, 1.0, 0.0)],
+        "held": held,
         "fault": [np.minimum(fault, np.where(sound, np.inf, clock.t))],
+        "scarce": Vector(state["scarce"]) + scarce,
+        **_account(state, new[:n], added[:n]),
     }
+
+
+def _account(state: Groups, species: Iterable[Lanes], added: Iterable[Lanes]) -> State:
+    added = Vector(added)
+    return {
+        "peak": [np.maximum(*pair) for pair in zip(state["peak"], species, strict=True)],
+        "added": Vector(state["added"]) + added,
+        "clips": [state["clips"][0] + np.where(sum(added) > 0.0, 1.0, 0.0)],
+    }
+
+
+def store(state: Groups, changed: State) -> None:
+    for name, values in changed.items():
+        for row, value in enumerate(values):
+            state[name][row] = value
+
+
+def accept_in_place(
+    system: System, state: Mapping[str, Array], proposal: Vector, clock: Clock
+) -> None:
+    before = {name: list(rows.copy()) for name, rows in state.items()}
+    store(state, accept(system, before, proposal, clock))
+
+
+def fire_timed(course: Course, state: Groups, stop: int) -> None:
+    """Fire the events of a stop, in a method whose species are never negative."""
+    system, timeline, n = course.system, course.timeline, len(course.network.species)
+    watch = events.Watch(state["x"].copy(), state["held"])
+    fired, held = events.at_time(system, watch, timeline.leave[stop], timeline.due[stop])
+    kept = system.cut(fired)
+    store(state, {"x": kept, "held": held, **_account(state, kept[:n], (kept - Vector(fired))[:n])})
+
+
+def travel(
+    course: Course,
+    state: Groups,
+    legs: Legs,
+    run: Callable[[Legs], Array],
+    *,
+    most: int,
+    fire: Callable[[Course, Groups, int], None] = fire_timed,
+    tick: Tick = lambda _: None,
+) -> Array:
+    """The records `[time, row, path]` of paths that `run` takes along `most` steps at a time."""
+    records, total = [], max(1, legs["steps"].sum())
+    for stretch, stop in course.timeline.stretches(legs, most):
+        records.append(run(stretch))
+        require_sound(course.system, state)
+        if stop is not None:
+            fire(course, state, stop)
+            if stretch["record"][-1]:
+                records[-1][-1] = state["x"]
+        tick(stretch["steps"].sum() / total)
+    return np.concatenate(records) if records[1:] else records[0]
 
 
 def require_sound(system: System, state: Groups) -> None:
@@ -62,9 +130,20 @@ def require_sound(system: System, state: Groups) -> None:
     fault = state["fault"][0]
     first = np.argmin(fault)
     if fault[first] < np.inf:
-        raise diagnose(system, np.asarray(state["x"])[:, first], fault[first])
+        raise diagnose(system, state["x"][:, first], fault[first])
+
+
+def each_step(state: Groups, legs: Legs, step: Callable[[Clock], None]) -> Array:
+    """What a kernel does with legs, for a step that runs in Python."""
+    records = []
+    for start, end, h, steps, record in legs.tolist():
+        for taken in range(steps):
+            later = end if taken + 1 == steps else start + (taken + 1) * h
+            with np.errstate(all="ignore"):
+                step(Clock(np.float64(start + taken * h), h, np.float64(later)))
+        records += [state["x"].copy()] * record
+    return np.reshape(records, (len(records), *state["x"].shape))
 
 
 def sample_of(records: Array, state: Groups) -> Sample:
-    peak, scarce, added, clips = (np.array(state[g]) for g in ("peak", "scarce", "added", "clips"))
-    return Sample(records, peak > 0, scarce, added, clips[0])
+    return Sample(records, state["peak"] > 0, state["scarce"], state["added"], state["clips"][0])

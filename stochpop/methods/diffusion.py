@@ -4,23 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
-
-import numpy as np
+from functools import cached_property, partial
 
 from stochpop.engine.generator import WORDS, Generator, streams
-from stochpop.engine.kernel import Array, Batch
+from stochpop.engine.kernel import Batch
 from stochpop.engine.march import March
 from stochpop.engine.program import RANDOM, Clock, Program, State
 from stochpop.engine.trace import Lanes
 from stochpop.methods import boundary
+from stochpop.methods.course import Course
 from stochpop.methods.langevin import Langevin, Noise
 from stochpop.methods.method import Draws, Method
 from stochpop.methods.sampler import Sample, Tick
 from stochpop.methods.system import Network, System
-from stochpop.methods.timeline import Legs, largest_step, stretches
+from stochpop.methods.timeline import Legs
 from stochpop.methods.vector import Vector
-from stochpop.model.scheme import Scheme
 
 BLOCK = 256
 _WORK_BETWEEN_TICKS = 3 * 10**8
@@ -43,7 +41,6 @@ class Diffusion:
         self._doubled = doubled
         self._noise = Noise(network)
         self._needs = method.needs(self._noise)
-        self._bound: tuple[Scheme, System, Array] | None = None
 
     def advance(self, state: State, parameters: Sequence[Lanes], clock: Clock) -> State:
         """One step. On arrays this is the reference for the kernel that is traced from it."""
@@ -61,37 +58,25 @@ class Diffusion:
         groups = {**boundary.groups(self.network), RANDOM: WORDS}
         return March(Program(self.advance, groups, len(self.network.parameters)), groups["x"])
 
-    def run(self, scheme: Scheme, legs: Legs, random: Lanes, tick: Tick) -> Sample:
+    def run(self, course: Course, legs: Legs, random: Lanes, tick: Tick) -> Sample:
         """The paths of the generators in the states `random`."""
-        system, inputs = self._bind(scheme)
-        start = {**boundary.at_start(self.network.start(scheme)), RANDOM: random}
-        batch = Batch(self.kernel, random.shape[1], start, inputs)
-        records, total = [], max(1, legs["steps"].sum())
-        for stretch in stretches(legs, 1 + _WORK_BETWEEN_TICKS // (self.kernel.cost * BLOCK)):
-            records.append(self.kernel.run(batch, stretch))
-            boundary.require_sound(system, batch)
-            tick(stretch["steps"].sum() / total)
-        return boundary.sample_of(np.concatenate(records) if records[1:] else records[0], batch)
-
-    def _bind(self, scheme: Scheme) -> tuple[System, Array]:
-        """The scheme's values as the kernel takes them. Block after block asks for the same."""
-        bound = self._bound
-        if bound is None or bound[0] is not scheme:
-            values = self.network.values(scheme)
-            bound = (scheme, System(self.network, values), self.kernel.program.inputs(values))
-            self._bound = bound
-        return bound[1:]
+        kernel, start = self.kernel, {**boundary.at_start(course), RANDOM: random}
+        batch = Batch(kernel, random.shape[1], start, course.inputs(kernel.program))
+        most = 1 + _WORK_BETWEEN_TICKS // (kernel.cost * BLOCK)
+        run = partial(kernel.run, batch)
+        records = boundary.travel(course, batch, legs, run, most=most, tick=tick)
+        return boundary.sample_of(records, batch)
 
 
 class DiffusionSampler:
     block = BLOCK
     threads = True
 
-    def __init__(self, diffusion: Diffusion, legs: Legs) -> None:
+    def __init__(self, diffusion: Diffusion, dt: float) -> None:
         self._diffusion = diffusion
-        self._legs = legs
-        self.dt: float | None = largest_step(legs)
+        self.dt = dt
         _ = diffusion.kernel  # Compiled now, and not by each of the workers.
 
-    def sample(self, scheme: Scheme, seed: int, first: int, count: int, tick: Tick) -> Sample:
-        return self._diffusion.run(scheme, self._legs, streams(seed, first, count), tick)
+    def sample(self, course: Course, seed: int, first: int, count: int, tick: Tick) -> Sample:
+        legs = course.timeline.legs(self.dt)
+        return self._diffusion.run(course, legs, streams(seed, first, count), tick)

@@ -6,18 +6,18 @@ import numpy as np
 
 from stochpop.engine.kernel import Array
 from stochpop.errors import ComputationError, ExplosionError, InputError
+from stochpop.methods.course import Course
 from stochpop.methods.system import Network, System, Way
-from stochpop.model.scheme import Scheme
 from stochpop.model.splitting import how_to_split
 
 _ASTRONOMICAL = 1e40
 UNDEFINED = "Look for a division by zero, or a root or logarithm of a negative number."
 
 
-def require_sound_start(network: Network, scheme: Scheme) -> None:
+def require_sound_start(course: Course) -> None:
     """Refuse a step that has no rate of firing at the start."""
-    system = System(network, network.values(scheme))
-    scope = system.scope(np.array(network.start(scheme)), np.float64(0))
+    network, system = course.network, course.system
+    scope = system.scope(course.start, np.float64(0))
     for way in network.ways:
         with np.errstate(all="ignore"):
             rate = system.rate(way, scope)
@@ -32,7 +32,7 @@ def require_sound_start(network: Network, scheme: Scheme) -> None:
 def diagnose(system: System, x: Array, t: float) -> ComputationError:
     """The reason why no step can be taken from the state x."""
     network, scope = system.network, system.scope(x, np.float64(t))
-    largest = int(np.argmax(np.abs(x[: len(network.species)])))
+    largest = int(np.argmax(np.nan_to_num(np.abs(x[: len(network.species)]))))
     if abs(x[largest]) > _ASTRONOMICAL:
         return explosion(network.species[largest], t)
     with np.errstate(all="ignore"):

@@ -10,6 +10,7 @@ import numpy as np
 from stochpop.engine.trace import Lanes
 from stochpop.methods.system import Change, Jump, Network, System
 from stochpop.methods.vector import Vector
+from stochpop.model import limits
 from stochpop.model.evaluation import Scope
 
 _LARGEST_FACTORED = 12
@@ -34,6 +35,9 @@ class Noise:
 
     def __init__(self, network: Network, per_step: bool = False) -> None:
         self.jumps = [Jump(w.change, (w,)) for w in network.ways] if per_step else network.jumps
+        # Where nothing ever moves, one idle channel spares every method a special case.
+        self.jumps = self.jumps or [Jump(((0, 1.0),), ())]
+        self._rows = network.rows
         members: dict[tuple[int, Change], list[tuple[int, float]]] = {}
         for j, (change, ways) in enumerate(self.jumps):
             if per_step:
@@ -41,12 +45,22 @@ class Noise:
             else:
                 multiple = change[0][1]
             direction = tuple((row, r / multiple) for row, r in change)
-            members.setdefault((ways[0].number * per_step, direction), []).append((j, multiple))
+            key = (ways[0].number if per_step else 0, direction)
+            members.setdefault(key, []).append((j, multiple))
         self.channels = [Channel(key[1], tuple(jumps)) for key, jumps in members.items()]
         self.factored = [] if per_step else self._worth_factoring()
         """The rows of B whose Cholesky factor takes the place of the channels, if any."""
         self.draws = len(self.factored or self.channels)
         """How many variables one increment of the noise takes."""
+
+    def columns(self) -> int:
+        """The number of columns of b, for a method that works with each of them apart."""
+        entries = len(self.channels) * self._rows
+        fix = "Use the method trapezoidal or euler, which need no such matrix."
+        limits.require_at_most(
+            limits.NOISE_ENTRIES, entries, "entries in the matrix of noises", fix
+        )
+        return len(self.channels)
 
     def _worth_factoring(self) -> list[int]:
         rows = sorted({row for channel in self.channels for row, _ in channel.direction})
@@ -67,7 +81,7 @@ class Langevin:
 
     def rates(self, x: Vector, t: Lanes) -> Vector:
         """The rate of each jump."""
-        scope = self._system.scope(x.positive_part(), t)
+        scope = self._system.scope(self._system.cut(x), t)
         return Vector(self._rate(jump, scope) for jump in self._noise.jumps)
 
     def change(self, amounts: Vector) -> Vector:
@@ -94,7 +108,7 @@ class Langevin:
     def column(self, k: int, x: Vector, t: Lanes) -> Vector:
         """Column k of b, which needs only the rates of its own channel."""
         direction, jumps = self._noise.channels[k]
-        scope = self._system.scope(x.positive_part(), t)
+        scope = self._system.scope(self._system.cut(x), t)
         rates = ((c, self._rate(self._noise.jumps[j], scope)) for j, c in jumps)
         variance = self._system.individual * sum(c * c * np.maximum(a, 0.0) for c, a in rates)
         return self._system.network.combine([(direction, np.sqrt(variance))])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,11 +11,11 @@ from stochpop.engine.kernel import Array, Batch
 from stochpop.engine.march import March
 from stochpop.engine.program import Clock, Program, State
 from stochpop.engine.trace import Lanes
-from stochpop.methods.faults import diagnose
+from stochpop.methods import boundary, events
+from stochpop.methods.course import Course
 from stochpop.methods.system import Network, System
-from stochpop.methods.timeline import Legs, stretches
+from stochpop.methods.timeline import Legs, Timeline
 from stochpop.methods.vector import Vector
-from stochpop.model.scheme import Scheme
 
 _WORK_BETWEEN_RETURNS = 10**8
 
@@ -33,35 +34,41 @@ class RungeKutta:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        n = len(network.species)
-        program = Program(self._advance, {"x": n, "fault": 1}, len(network.parameters))
-        self._kernel = March(program, recorded=n)
+        groups = {"x": network.rows, "held": len(network.watched), "fault": 1}
+        self._kernel = March(Program(self._advance, groups, len(network.parameters)), network.rows)
 
     def _advance(self, state: State, parameters: Sequence[Lanes], clock: Clock) -> State:
-        x, (fault,) = Vector(state["x"]), state["fault"]
-        new = step(System(self._network, parameters), x, clock)
+        system, x, (fault,) = System(self._network, parameters), Vector(state["x"]), state["fault"]
+        watch = events.Watch(step(system, x, clock), state["held"])
+        new, held = events.after_step(system, watch, clock.end)
         sound = (np.absolute(sum(new)) < np.inf) & (fault >= np.inf)
         return {
             "x": [np.where(sound, after, before) for after, before in zip(new, x, strict=True)],
+            "held": held,
             "fault": [np.minimum(fault, np.where(sound, np.inf, clock.t))],
         }
 
-    def solve_all(self, schemes: Sequence[Scheme], legs: Legs) -> Array:
-        """The states as `[time, row, scheme]`; not numbers, for a scheme that cannot finish."""
-        records, batch = self._run(schemes, legs)
+    def solve(self, course: Course, legs: Legs) -> Array:
+        """The states as `[time, row]`."""
+        batch, most = self._batch([course])
+        run = partial(self._kernel.run, batch)
+        return boundary.travel(course, batch, legs, run, most=most, fire=_fire)[:, :, 0]
+
+    def solve_all(self, courses: Sequence[Course], timeline: Timeline, dt: float) -> Array:
+        """The states `[time, row, course]` of courses without events; NaN for one that fails."""
+        batch, most = self._batch(courses)
+        stretches = timeline.stretches(timeline.legs(dt), most)
+        records = np.concatenate([self._kernel.run(batch, stretch) for stretch, _ in stretches])
         return np.where(batch["fault"][0] < np.inf, np.nan, records)
 
-    def solve(self, scheme: Scheme, legs: Legs) -> Array:
-        """The states as `[time, row]`."""
-        records, batch = self._run([scheme], legs)
-        if (t := batch["fault"].item()) < np.inf:
-            raise diagnose(System(self._network, self._network.values(scheme)), batch["x"][:, 0], t)
-        return records[:, :, 0]
+    def _batch(self, courses: Sequence[Course]) -> tuple[Batch, int]:
+        start = {"x": np.array([course.start for course in courses]).T, "fault": np.inf}
+        inputs = self._kernel.program.inputs(list(np.array([c.values for c in courses]).T))
+        batch = Batch(self._kernel, len(courses), start, inputs)
+        return batch, 1 + _WORK_BETWEEN_RETURNS // (self._kernel.cost * batch.state.shape[1])
 
-    def _run(self, schemes: Sequence[Scheme], legs: Legs) -> tuple[Array, Batch]:
-        start = np.array([self._network.start(scheme) for scheme in schemes]).T
-        values = np.array([self._network.values(scheme) for scheme in schemes]).T
-        inputs = self._kernel.program.inputs(list(values))
-        batch = Batch(self._kernel, len(schemes), {"x": start, "fault": np.inf}, inputs)
-        most = 1 + _WORK_BETWEEN_RETURNS // (self._kernel.cost * batch.state.shape[1])
-        return np.concatenate([self._kernel.run(batch, s) for s in stretches(legs, most)]), batch
+
+def _fire(course: Course, state: boundary.Groups, stop: int) -> None:
+    watch, timeline = events.Watch(state["x"].copy(), state["held"]), course.timeline
+    x, held = events.at_time(course.system, watch, timeline.leave[stop], timeline.due[stop])
+    boundary.store(state, {"x": x, "held": held})

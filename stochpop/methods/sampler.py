@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stochpop.engine.kernel import Array
-from stochpop.model.scheme import Scheme
+from stochpop.methods.course import Course
 
 Tick = Callable[[float], None]
 """Told each further share of a block that is done. It raises to stop the work."""
@@ -36,14 +36,18 @@ class Sample:
 
 
 class Sampler(Protocol):
-    """Makes paths for any scheme of one structure, at fixed output times."""
+    """Makes paths for any scheme of one structure."""
 
     block: int
     """The number of paths in a block."""
     threads: bool
     """Whether it runs outside Python's lock, so that threads can share the work."""
-    dt: float | None
 
-    def sample(self, scheme: Scheme, seed: int, first: int, count: int, tick: Tick) -> Sample:
+    @property
+    def dt(self) -> float | None:
+        """The longest step that it may take, if it has a fixed one."""
+        ...
+
+    def sample(self, course: Course, seed: int, first: int, count: int, tick: Tick) -> Sample:
         """The paths from number `first` on. Raises a `ComputationError` if one cannot finish."""
         ...

@@ -9,42 +9,42 @@ from itertools import islice
 import numpy as np
 
 from stochpop.engine.kernel import Array
-from stochpop.methods.ode import Flow, Stalled
-from stochpop.methods.timeline import Timeline
-from stochpop.model.scheme import Scheme
+from stochpop.methods.course import Course
+from stochpop.methods.integration import Accuracy, Stalled, strides
+from stochpop.methods.ode import Flow
 
 _MOST_STEPS = 50_000
 _STATES = 100
 _ITERATIONS = 12
 
 
-def scout(flow: Flow, scheme: Scheme, timeline: Timeline) -> float:
+def scout(flow: Flow, course: Course) -> float:
     """The fastest rate along the path without noise. Raises if that path explodes.
 
     A fixed step can stride over an explosion, and return numbers from beyond it.
     """
-    times, states = [timeline.leave[0]], [np.array(flow.network.start(scheme))]
+    times, states = [course.timeline.leave[0]], [course.start]
     with suppress(Stalled):  # The part that was found will have to do.
-        steps = flow.steps(scheme, timeline, "LSODA", 1e-6, 1e-6 / scheme.size)
-        for solver in islice(steps, _MOST_STEPS):
-            times.append(solver.t)
-            states.append(solver.y)
+        accuracy = Accuracy("LSODA", 1e-6, 1e-6 / course.scheme.size)
+        for stride in islice(strides(flow.problem(course), accuracy), _MOST_STEPS):
+            times.append(stride.t)
+            states.append(stride.y)
     chosen = np.unique(np.linspace(0, len(times) - 1, _STATES).astype(int))
     x = np.array([states[i] for i in chosen])
-    return float(fastest_rates(flow, [scheme], np.array(times)[chosen], x[:, :, None])[0])
+    return float(fastest_rates(flow, [course], np.array(times)[chosen], x[:, :, None])[0])
 
 
-def fastest_rates(flow: Flow, schemes: Sequence[Scheme], times: Array, states: Array) -> Array:
-    """For each scheme, the largest modulus of an eigenvalue at the `states[time, row, scheme]`.
+def fastest_rates(flow: Flow, courses: Sequence[Course], times: Array, states: Array) -> Array:
+    """For each course, the largest modulus of an eigenvalue at the `states[time, row, course]`.
 
     It is found by power iteration on differences, so no Jacobian is formed. The state is taken
     to hold at least one individual of each species, and is moved by less than one, or by a small
     share: a rate that is steep only on a finer scale than that sets no limit to a step.
     """
     n = len(flow.network.species)
-    values = np.array([flow.network.values(scheme) for scheme in schemes]).T
+    values = np.array([course.values for course in courses]).T
     parameters = list(np.tile(values, len(times)))
-    t, individual = np.repeat(times, len(schemes)), 1 / parameters[0]
+    t, individual = np.repeat(times, len(courses)), 1 / parameters[0]
     x = np.concatenate(list(states), axis=1)
     x[:n] = np.maximum(x[:n], individual)
     scale = 0.1 * individual + 1e-4 * x[:n]
@@ -59,7 +59,7 @@ def fastest_rates(flow: Flow, schemes: Sequence[Scheme], times: Array, states: A
             growth.append(np.abs(v).max(axis=0))
         # A complex pair makes the growth swing, and its geometric mean is the modulus.
         rates = np.nan_to_num(np.exp(np.log(growth[4:]).mean(axis=0)), posinf=0.0)
-    return rates.reshape(len(times), len(schemes)).max(axis=0)
+    return rates.reshape(len(times), len(courses)).max(axis=0)
 
 
 def instability(dt: float, fastest: float) -> list[str]:

@@ -9,14 +9,15 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stochpop.engine.generator import streams
 from stochpop.engine.kernel import Array
 from stochpop.errors import ComputationError
+from stochpop.methods.course import Course
 from stochpop.methods.diffusion import Diffusion
 from stochpop.methods.rk4 import RungeKutta
 from stochpop.methods.timeline import Legs, Timeline, largest_step
-from stochpop.model.scheme import Scheme
 
 _PILOT_PATHS = 128
 _PILOT_TIMES = 200
@@ -42,20 +43,19 @@ def longest_step(timeline: Timeline, fastest: float) -> float:
 class Pilot:
     """Chooses steps for schemes of one structure. It uses no seed of the user's."""
 
-    def __init__(self, diffusion: Diffusion, timeline: Timeline, paths: int) -> None:
+    def __init__(self, diffusion: Diffusion, paths: int) -> None:
         self._fine = diffusion
         self._coarse = Diffusion(diffusion.network, diffusion.method, diffusion.distribution, True)
-        self._timeline = timeline
         self._paths = paths
 
-    def choose(self, scheme: Scheme, fastest: float) -> Choice:
-        order, dt = self._fine.method.weak_order, longest_step(self._timeline, fastest)
-        shortest = min(dt / 2, self._timeline.time[-1] / _MOST_STEPS)
+    def choose(self, course: Course, fastest: float) -> Choice:
+        order, dt = self._fine.method.weak_order, longest_step(course.timeline, fastest)
+        shortest = min(dt / 2, course.until / _MOST_STEPS)
         failures = 0
         while True:
-            dt = largest_step(self._timeline.legs(dt))
+            dt = largest_step(course.timeline.legs(dt))
             try:
-                excess = self._excess(scheme, dt)
+                excess = self._excess(course, dt)
             except ComputationError:
                 # A long step may be to blame. If it is not, the run itself meets the fault.
                 if (failures := failures + 1) == _RETRIES:
@@ -76,32 +76,34 @@ class Pilot:
         )
         return Choice(shortest, (doubt,))
 
-    def _excess(self, scheme: Scheme, dt: float) -> float:
+    def _excess(self, course: Course, dt: float) -> float:
         """The largest bias at half of `dt`, as a multiple of what is allowed."""
-        fine, added = self._run(self._fine, scheme, self._timeline.legs(dt, refined=2))
-        coarse, _ = self._run(self._coarse, scheme, self._timeline.legs(dt))
+        fine, added = self._run(self._fine, course, course.timeline.legs(dt, refined=2))
+        coarse, _ = self._run(self._coarse, course, course.timeline.legs(dt))
         with np.errstate(all="ignore"):
             # Nobody counts a fraction of an individual, or the ninth digit.
-            floor = 0.3 / scheme.size + 1e-8 * np.sqrt(self._paths) * fine.mean(-1, keepdims=True)
+            floor = 0.3 / course.scheme.size + 1e-8 * np.sqrt(self._paths) * fine.mean(
+                -1, keepdims=True
+            )
             spread = np.maximum(fine.std(-1, keepdims=True), floor)
             z_fine, z_coarse = ((x - x.mean(-1, keepdims=True)) / spread for x in (fine, coarse))
             # The standard error of a variance is that of the mean of z², and √2 if z is normal.
             error = np.maximum(np.std(z_fine**2, axis=-1, keepdims=True), np.sqrt(2))
             differences = ((coarse - fine) / spread, (z_coarse**2 - z_fine**2) / error)
             # Clipping is no bias of the step: a shorter one only meets the boundary more often.
-            repair = 2 * min(added, 1 / scheme.size) / spread[..., 0]
+            repair = 2 * min(added, 1 / course.scheme.size) / spread[..., 0]
             bias = max(_beyond_chance(d, repair) for d in differences)
             bias /= 2**self._fine.method.weak_order - 1
         return float(bias * np.sqrt(self._paths) / _SHARE_OF_ERROR)
 
-    def _run(self, diffusion: Diffusion, scheme: Scheme, legs: Legs) -> tuple[Array, float]:
+    def _run(self, diffusion: Diffusion, course: Course, legs: Legs) -> tuple[Array, float]:
         """The pilot paths, and the mean amount that clipping added to one."""
         outputs = np.flatnonzero(legs["record"])
         if len(outputs) > 2 * _PILOT_TIMES:
             even = np.linspace(0, len(outputs) - 1, _PILOT_TIMES).astype(int)
             legs["record"][np.setdiff1d(outputs[10:], outputs[even])] = 0
         random = streams(0, 0, _PILOT_PATHS, purpose=1)
-        sample = diffusion.run(scheme, legs, random, lambda _: None)
+        sample = diffusion.run(course, legs, random, lambda _: None)
         added = 0.0 if sample.added is None else sample.added.sum() / _PILOT_PATHS
         return sample.records[:, : len(diffusion.network.species)], added
 
@@ -119,19 +121,30 @@ def _beyond_chance(differences: Array, least: Array) -> float:
     return float(np.nan_to_num(np.where(mean > np.maximum(4 * error, least), mean, 0.0)).max())
 
 
-def converged_step(solver: RungeKutta, scheme: Scheme, timeline: Timeline, fastest: float) -> float:
+def converged_step(solver: RungeKutta, course: Course, fastest: float) -> Choice:
     """A step at which the classical Runge–Kutta method is right to about eight digits."""
+    timeline = course.timeline
+
+    def solution(dt: float) -> Array:
+        try:
+            return solver.solve(course, timeline.legs(dt))[..., None]
+        except ComputationError:
+            return np.full((1, 1, 1), np.nan)
+
     dt = largest_step(timeline.legs(longest_step(timeline, fastest)))
-    coarse = solver.solve_all([scheme], timeline.legs(dt))
+    coarse = solution(dt)
     while True:
         dt /= 2
-        fine = solver.solve_all([scheme], timeline.legs(dt))
-        if agree(coarse, fine).all() or dt < timeline.time[-1] / (10 * _MOST_STEPS):
-            return dt
+        fine = solution(dt)
+        if agree(coarse, fine).all():
+            return Choice(dt)
+        if dt < course.until / (10 * _MOST_STEPS):
+            doubt = f"At the step {dt:.3g}, rk4 has not reached eight digits. The method ode may."
+            return Choice(dt, (doubt,))
         coarse = fine
 
 
-def agree(coarse: Array, fine: Array) -> Array:
-    """For solutions `[time, row, scheme]` at a step and half of it: whose have converged."""
+def agree(coarse: Array, fine: Array) -> NDArray[np.bool_]:
+    """For solutions `[time, row, course]` at a step and half of it: whose have converged."""
     tolerance = 1.5e-8 * (np.abs(fine) + 1e-6 * np.abs(fine).max(axis=0))
-    return (np.abs(coarse - fine) <= tolerance).all(axis=(0, 1))
+    return np.asarray((np.abs(coarse - fine) <= tolerance).all(axis=(0, 1)))

@@ -13,6 +13,7 @@ from stochpop.methods.vector import Vector
 from stochpop.model.evaluation import Scope, power
 from stochpop.model.expression import names
 from stochpop.model.scheme import Scheme, dependents, numbers
+from stochpop.model.state import Layout
 from stochpop.model.steps import Step
 
 Change = tuple[tuple[int, float], ...]
@@ -44,8 +45,10 @@ class Network:
         self.scheme = scheme
         self.species = list(scheme.species_formulas)
         self.parameters = ["size", *scheme.parameter_formulas]
-        row = {name: i for i, name in enumerate(self.species)}
-        varying = dependents(scheme, ["t", *self.species])
+        self.layout = Layout(scheme)
+        self.rows = len(self.layout.rows)
+        row, timed = self.layout.row, dependents(scheme, ["t"])
+        varying = self.layout.stateful | timed
         self.ways = [
             Way(
                 way,
@@ -56,7 +59,12 @@ class Network:
             for number, step in enumerate(scheme.steps)
             for way in step.directions()
         ]
-        timed = dependents(scheme, ["t"])
+        self.watched = {
+            number: event.trigger
+            for number, event in enumerate(scheme.events)
+            if not event.periodic and self.layout.stateful.intersection(names(event.trigger))
+        }
+        """The condition of each event that depends on the state, by the event's number."""
         self.depends_on_time = any(timed.intersection(names(w.step.forward)) for w in self.ways)
         alike: dict[Change, list[Way]] = {}
         for way in self.ways:
@@ -65,8 +73,7 @@ class Network:
 
     def start(self, scheme: Scheme) -> list[float]:
         """The initial state of a scheme that has this structure."""
-        values = numbers(scheme)
-        return [values[name] for name in self.species]
+        return self.layout.start(scheme)
 
     def values(self, scheme: Scheme) -> list[float]:
         """The parameters of a scheme that has this structure, in the order that kernels take."""
@@ -75,7 +82,7 @@ class Network:
 
     def combine(self, terms: Iterable[tuple[Change, Lanes]]) -> Vector:
         """Σ r × amount."""
-        total: list[Lanes] = [0.0] * len(self.species)
+        total: list[Lanes] = [0.0] * self.rows
         for change, amount in terms:
             for row, r in change:
                 total[row] = total[row] + r * amount
@@ -95,8 +102,13 @@ class System:
         """One individual, in units of x."""
 
     def scope(self, x: Iterable[Lanes], t: Lanes) -> Scope:
-        state = dict(zip(self.network.species, x, strict=True), t=t)
-        return Scope(state, self._parameters, formulas=self.network.scheme.definitions)
+        state = dict(zip(self.network.layout.rows, x, strict=True), t=t)
+        return Scope(state, self._parameters, formulas=self.network.layout.formulas)
+
+    def cut(self, x: Sequence[Lanes]) -> Vector:
+        """The state with no species below zero."""
+        n = len(self.network.species)
+        return Vector([*Vector(x[:n]).positive_part(), *x[n:]])
 
     def limit(self, x: Sequence[Lanes], t: Lanes) -> Vector:
         """dx/dt as Ω → ∞, by the laws as they are written."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from stochpop.engine.kernel import Array
 from stochpop.engine.march import LEG
-from stochpop.methods.system import Network
+from stochpop.errors import located
+from stochpop.methods.system import Network, System
 from stochpop.model import limits
+from stochpop.model.defaults import positive
 from stochpop.model.scheme import Scheme
 from stochpop.model.switches import switching_times
 
@@ -22,7 +24,7 @@ _SAME_TIME = 1e-12
 
 @dataclass(frozen=True)
 class Timeline:
-    """The start, the output times, and the moments at which a rate jumps.
+    """The stops: the start, the output times, the timed events and the jumps of the rates.
 
     Rates are read no later than `arrive` on the way to a stop, and no earlier than `leave` on the
     way from it. At a jump the two are neighbouring floats, so each side sees its own value.
@@ -32,28 +34,42 @@ class Timeline:
     arrive: Array
     leave: Array
     output: NDArray[np.bool_]
+    due: Mapping[int, list[int]]
+    """For each stop at which events are to be looked at, the timed ones that fire there."""
 
     @classmethod
-    def of(cls, network: Network, schemes: Sequence[Scheme], outputs: Array) -> Timeline:
-        """The timeline that serves all these schemes, which have the network's structure."""
+    def of(cls, network: Network, scheme: Scheme, outputs: Array) -> Timeline:
+        until = outputs[-1] * (1 + _SAME_TIME / 2)
         rates = [way.step.forward for way in network.ways if way.varies]
-        found = [switching_times(s, rates, outputs[-1]) for s in schemes if network.depends_on_time]
-        jumps = np.concatenate([np.empty(0), *found])
+        jumps = switching_times(scheme, rates, until) if network.depends_on_time else np.empty(0)
+        moments = [_moments(network, scheme, n, until) for n in range(len(scheme.events))]
+        jumps = np.concatenate([jumps, *moments])
         given = np.union1d([0.0], outputs)
         snapped = _snap(jumps, given)
         time = np.union1d(given, snapped)
         arrive, leave = time.copy(), time.copy()
-        at = np.searchsorted(time, snapped)
-        np.minimum.at(arrive, at, np.nextafter(jumps, 0))
-        np.maximum.at(leave, at, jumps)
-        return cls(time, arrive, leave, np.isin(time, outputs))
+        stops = np.searchsorted(time, snapped)
+        np.minimum.at(arrive, stops, np.nextafter(jumps, 0))
+        np.maximum.at(leave, stops, jumps)
+
+        due: dict[int, list[int]] = {0: []} if scheme.events else {}
+        numbers = np.repeat(np.arange(len(moments)), [len(own) for own in moments])
+        for stop, number in zip(stops[len(stops) - len(numbers) :], numbers, strict=True):
+            due.setdefault(int(stop), []).extend([int(number)] * (number not in network.watched))
+        return cls(time, arrive, leave, np.isin(time, outputs), dict(sorted(due.items())))
 
     @property
     def outputs(self) -> Array:
         return self.time[self.output]
 
+    @property
+    def breaks(self) -> list[int]:
+        """The stops at which a solver has to start afresh, and the last one."""
+        jumps = np.flatnonzero(self.arrive != self.leave).tolist()
+        return sorted({0, *jumps, *self.due, len(self.time) - 1})
+
     def legs(self, dt: float, refined: int = 1) -> Legs:
-        """Each interval in the fewest equal steps of at most `dt`, each cut into `refined`."""
+        """The way to each stop, in the fewest equal steps of at most `dt`, each cut `refined`."""
         lengths = np.diff(self.time, prepend=0.0)
         with np.errstate(over="ignore"):
             steps = refined * np.ceil(lengths / dt * (1 - 1e-9))
@@ -66,27 +82,58 @@ class Timeline:
         legs["h"] = lengths / np.maximum(steps, 1)
         return legs
 
+    def stretches(self, legs: Legs, most: int) -> Iterator[tuple[Legs, int | None]]:
+        """The legs in stretches of at most `most` steps, between which a run can be stopped.
+
+        Each comes with the stop that it ends at, if events are due there.
+        """
+        total, first = np.cumsum(legs["steps"]), 0
+        for stop in sorted({*self.due, len(legs) - 1}):
+            while first <= stop:
+                reach = np.searchsorted(total, total[first] - legs["steps"][first] + most, "right")
+                last = min(int(reach), stop + 1)
+                if last > first:
+                    stretch = legs[first:last]
+                else:
+                    stretch, last = legs[first : first + 1].copy(), first + 1
+                    yield from _cut_down(stretch, most)
+                yield stretch, stop if last > stop and stop in self.due else None
+                first = last
+
 
 def largest_step(legs: Legs) -> float:
     """The largest step, without the rounding that the differences of times bring."""
     return float(f"{legs['h'].max():.11g}")
 
 
-def stretches(legs: Legs, most: int) -> Iterator[Legs]:
-    """The same legs in stretches of at most `most` steps, between which a run can be stopped."""
-    total, first = np.cumsum(legs["steps"]), 0
-    while first < len(legs):
-        last = int(np.searchsorted(total, total[first] - legs["steps"][first] + most, "right"))
-        if last > first:
-            yield legs[first:last]
-        else:
-            start, end, h, steps, record = legs[first].item()
-            for taken in range(0, steps, most):
-                piece = (start + taken * h, end, h, steps - taken, record)
-                if taken + most < steps:
-                    piece = (piece[0], start + (taken + most) * h, h, most, 0)
-                yield np.array([piece], dtype=LEG)
-        first = max(last, first + 1)
+def _cut_down(leg: Legs, most: int) -> Iterator[tuple[Legs, None]]:
+    """Yields the first parts of one long leg, and leaves in it the last."""
+    start, _, h, steps, _ = leg[0].item()
+    for taken in range(most, steps, most):
+        yield np.array([(leg["start"][0], start + taken * h, h, most, 0)], dtype=LEG), None
+        leg["start"], leg["steps"] = start + taken * h, steps - taken
+
+
+def _moments(network: Network, scheme: Scheme, number: int, until: float) -> Array:
+    """When a timed event fires; or when the time alone could make a condition on the state true."""
+    event = scheme.events[number]
+    system, start = System(network, network.values(scheme)), network.start(scheme)
+    if event.periodic:
+        with located("events", number, "every"):
+            period = positive(system.scope(start, 0.0).value(event.trigger))
+            fix = "Give a longer period, or end sooner."
+            limits.require_at_most(limits.SWITCHES, until / period, "firings", fix)
+        return period * np.arange(1, until // period + 1)
+    times = switching_times(scheme, [event.trigger], until)
+    if number in network.watched:
+        return times
+
+    def holds(t: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(system.scope(start, t).holds(event.trigger), t.shape)
+
+    turns = holds(times) > holds(np.nextafter(times, 0))
+    return np.concatenate([np.zeros(int(holds(np.zeros(1))[0])), times[turns]])
 
 
 def _snap(times: Array, given: Array) -> Array:

@@ -7,7 +7,19 @@ from typing import TYPE_CHECKING
 
 from stochpop.errors import InputError, Key, closest, located, unknown
 from stochpop.model import limits
-from stochpop.model.expression import RESERVED, Call, Expression, Name, Number, names, text
+from stochpop.model.defaults import positive
+from stochpop.model.events import Event
+from stochpop.model.expression import (
+    COMPARISONS,
+    LOGIC,
+    RESERVED,
+    Call,
+    Expression,
+    Name,
+    Number,
+    names,
+    text,
+)
 from stochpop.model.extent import Extent, measure
 from stochpop.model.functions import FUNCTIONS
 from stochpop.model.steps import Step
@@ -50,6 +62,12 @@ def check(scheme: Scheme) -> None:
                 with located(*key, name):
                     _check_names(formula, allowed, everything)
                     measure(formula, {})
+    for index, event in enumerate(scheme.events):
+        with located("events", index):
+            _check_event(event, scheme, constants, everything, extents)
+    for name in scheme.observed:
+        if name not in scheme.definitions and name not in parameters:
+            raise unknown("definition", name, scheme.definitions, key=("observe",))
     for index, step in enumerate(scheme.steps):
         try:
             _check_step(step, scheme, everything, extents)
@@ -132,6 +150,35 @@ def _check_step(
         for name, count in () if step.whole else direction.reactants:
             fix = "Give the whole rate with =>."
             limits.require_at_most(limits.ORDER, count, f"of {name} entering a step", fix)
+
+
+def _check_event(
+    event: Event,
+    scheme: Scheme,
+    constants: Collection[str],
+    declared: Collection[str],
+    extents: Mapping[str, Extent],
+) -> None:
+    with located(event.key):
+        _check_names(event.trigger, constants if event.periodic else declared, declared)
+        constant = measure(event.trigger, extents).constant
+        if event.periodic and constant is not None:
+            positive(constant)
+        elif not event.periodic and not is_condition(event.trigger, scheme.definitions):
+            raise InputError("this is not a condition", 'Compare two things, as in "t >= 25".')
+    for name, value in event.assignments.items():
+        if name not in scheme.species_formulas and name not in scheme.parameter_formulas:
+            settable = [*scheme.species_formulas, *scheme.parameter_formulas]
+            raise unknown("parameter or species", name, settable, key=("set", name))
+        with located("set", name):
+            _check_names(value, declared, declared)
+            measure(value, extents)
+
+
+def is_condition(expression: Expression, definitions: Mapping[str, Expression]) -> bool:
+    while isinstance(expression, Name) and expression.name in definitions:
+        expression = definitions[expression.name]
+    return isinstance(expression, Call) and expression.function in (*COMPARISONS, *LOGIC)
 
 
 def doubts(scheme: Scheme) -> Iterator[str]:

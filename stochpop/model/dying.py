@@ -1,4 +1,4 @@
-"""Which species have died out: those at zero that no step can ever bring back."""
+"""Which species have died out: those at zero that nothing can ever bring back."""
 
 from __future__ import annotations
 
@@ -11,84 +11,91 @@ from stochpop.model.evaluation import Scope
 from stochpop.model.expression import Call, Expression, Name, names
 from stochpop.model.functions import Real
 from stochpop.model.scheme import Scheme, dependents, numbers
+from stochpop.model.state import Layout
 from stochpop.model.steps import Step
 
-
-def beyond_return(scheme: Scheme, x: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """For states `x[species, path]`: whether each species is at zero for good."""
-    gone = np.zeros(x.shape, dtype=bool)
-    some = (x == 0).any(axis=0)
-    if some.any():
-        gone[:, some] = (x[:, some] == 0) & ~_can_grow(scheme, x[:, some])
-    return gone
+# The times at which a rate is tried, as multiples of the present, to see if it is off for good.
+_FUTURE = np.concatenate([np.geomspace(1, 10, 2000), np.geomspace(10, 1e6, 500)])
 
 
-def _can_grow(scheme: Scheme, x: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """Marks the products of every step that can fire, until that enables no further step."""
-    row = {name: i for i, name in enumerate(scheme.species)}
-    grows = np.zeros(x.shape, dtype=bool)
-    ways = [way for step in scheme.steps for way in step.directions()]
-    gains = [[row[n] for n, r in way.change(scheme.fixed).items() if r > 0] for way in ways]
-    pending = [(way, gain) for way, gain in zip(ways, gains, strict=True) if gain]
-    zeros = _Zeros(scheme, x == 0, grows)
+def beyond_return(scheme: Scheme, state: NDArray[np.float64], now: float) -> NDArray[np.bool_]:
+    """For states `[row, path]` at the time `now`: whether each species is at zero for good."""
+    n = len(scheme.species)
+    if not state.size:
+        return np.zeros((n, 0), dtype=bool)
+    with np.errstate(all="ignore"):
+        return (state[:n] == 0) & ~_Prospects(scheme, state, now).can_grow()[:n]
 
-    def can_fire(way: Step) -> Real:
-        able = np.logical_not(zeros.stays_zero(way.forward))
+
+class _Prospects:
+    def __init__(self, scheme: Scheme, state: NDArray[np.float64], now: float) -> None:
+        self._scheme, self._state, self._layout = scheme, state, Layout(scheme)
+        self._varying = self._layout.stateful | dependents(scheme, ["t"])
+        self._grows = np.zeros(state.shape, dtype=bool)
+        nothing = {**dict.fromkeys(self._layout.rows, 0.0), "t": now * _FUTURE}
+        self._empty_world = Scope(nothing, numbers(scheme), formulas=self._layout.formulas)
+
+    def can_grow(self) -> NDArray[np.bool_]:
+        """Marks what each step that can fire gives, until that enables no further step."""
+        scheme, row, grows = self._scheme, self._layout.row, self._grows
+        ways = [way for step in scheme.steps for way in step.directions()]
+        gains = [[row[n] for n, r in way.change(scheme.fixed).items() if r > 0] for way in ways]
+        pending = [(way, gain) for way, gain in zip(ways, gains, strict=True) if gain]
+        # An event at a given time has had its turn, or has it after the end of the run.
+        stateful = self._layout.stateful
+        events = [e for e in scheme.events if e.periodic or stateful.intersection(names(e.trigger))]
+        while True:
+            before = grows.sum()
+            for way, gain in pending:
+                grows[gain] |= self._can_fire(way)
+            for event in events:
+                for name, value in event.assignments.items():
+                    idle = self._stays_zero(event.trigger) | self._stays_zero(value)
+                    grows[list(self._layout.setting(name, None))] |= np.logical_not(idle)
+            if grows.sum() == before:
+                return grows
+            pending = [(way, gain) for way, gain in pending if not grows[gain].all()]
+
+    def _can_fire(self, way: Step) -> Real:
+        scheme = self._scheme
+        able = np.logical_not(self._stays_zero(way.forward))
         for name, count in way.reactants:
-            counted = scheme.counting == "combinatorial" and not way.whole
-            enough = x[row[name]] * scheme.size > (count - 1 + 1e-9 if counted and count > 1 else 0)
+            row = self._layout.row[name]
+            counted = scheme.counting == "combinatorial" and not way.whole and count > 1
+            enough = self._state[row] * scheme.size > (count - 1 + 1e-9 if counted else 0)
             if not (way.whole and name in scheme.fixed):
-                able = able & (enough | grows[row[name]])
+                able = able & (enough | self._grows[row])
         return able
 
-    while pending:
-        before = grows.sum()
-        for way, gain in pending:
-            grows[gain] |= can_fire(way)
-        if grows.sum() == before:
-            break
-        pending = [(way, gain) for way, gain in pending if not grows[gain].all()]
-    return grows
-
-
-class _Zeros:
-    """Whether an expression is bound to be zero while the absent species stay absent."""
-
-    def __init__(self, scheme: Scheme, empty: NDArray[np.bool_], grows: NDArray[np.bool_]) -> None:
-        self._row = {name: i for i, name in enumerate(scheme.species)}
-        self._empty, self._grows = empty, grows
-        self._definitions = scheme.definitions
-        self._varying = dependents(scheme, [*scheme.species, "t"])
-        nobody = dict.fromkeys([*scheme.species, "t"], 0.0)
-        self._without_species = Scope(nobody, numbers(scheme), formulas=scheme.definitions)
-
-    def stays_zero(self, expression: Expression) -> Real:
+    def _stays_zero(self, expression: Expression) -> Real:
+        """Whether it is bound to be zero for as long as what is absent stays absent."""
         match expression:
-            case Name(name) if name in self._definitions:
-                return self.stays_zero(self._definitions[name])
-            case Call("*", factors):
+            case Name(name) if name in self._layout.formulas:
+                return self._stays_zero(self._layout.formulas[name])
+            case Call("*" | "and", factors):
                 above = (f for f in factors if not (isinstance(f, Call) and f.function == "/"))
-                return reduce(np.logical_or, map(self.stays_zero, above))
+                return reduce(np.logical_or, map(self._stays_zero, above))
             case Call("min", arguments):  # No rate is negative, so one zero is enough.
-                return reduce(np.logical_or, map(self.stays_zero, arguments))
+                return reduce(np.logical_or, map(self._stays_zero, arguments))
             case Call("^", (base, exponent)) if self._varying.isdisjoint(names(exponent)):
-                return self.stays_zero(base) & (self._without_species.value(exponent) > 0)
-            case Call("if", (_, *parts)) | Call("+" | "-" | "max" | "sqrt" | "tanh", (*parts,)):
-                each = reduce(np.logical_and, map(self.stays_zero, parts))
+                return self._stays_zero(base) & (self._empty_world.value(exponent) > 0)
+            case Call("if", (condition, then, otherwise)):
+                never = self._stays_zero(condition) | self._stays_zero(then)
+                return (never & self._stays_zero(otherwise)) | self._zero_by_value(expression)
+            case Call("+" | "-" | "max" | "sqrt" | "tanh", parts):
+                each = reduce(np.logical_and, map(self._stays_zero, parts))
                 return each | self._zero_by_value(expression)
         return self._zero_by_value(expression)
 
     def _zero_by_value(self, expression: Expression) -> Real:
         """For the likes of 1 − exp(−x): all that it holds is absent, and then it is zero."""
-        with np.errstate(all="ignore"):
-            is_zero = self._without_species.value(expression) == 0
-        return is_zero and self._all_absent(expression)
+        return np.all(self._empty_world.value(expression) == 0) and self._all_absent(expression)
 
     def _all_absent(self, expression: Expression) -> Real:
         absent: Real = np.True_
-        for name in self._varying.intersection(names(expression)):
-            if name in self._row:
-                absent = absent & self._empty[self._row[name]] & ~self._grows[self._row[name]]
-            else:
-                absent = absent & (name != "t" and self._all_absent(self._definitions[name]))
+        for name in names(expression):
+            if (row := self._layout.row.get(name)) is not None:
+                absent = absent & (self._state[row] == 0) & ~self._grows[row]
+            elif name in self._layout.stateful:
+                absent = absent & self._all_absent(self._layout.formulas[name])
         return absent

@@ -5,6 +5,7 @@ from stochpop.errors import InputError, Key
 FILE_BYTES = 16 * 2**20
 SPECIES = 5_000
 STEPS = 100_000
+EVENTS = 10_000
 NESTING = 60
 """Brackets, signs and powers inside one another, as typed."""
 DEPTH = 150
@@ -20,6 +21,8 @@ POINTS = 1_000_001
 PATHS = 10**12
 STEPS_IN_TIME = 10**10
 SWITCHES = 1_000_000
+NOISE_ENTRIES = 50_000
+"""Species × independent noises, for the methods that need the whole matrix b."""
 SWEEP_POINTS = 100_000
 RESULT_BYTES = 4 * 2**30
 
@@ -29,3 +32,10 @@ def require_at_most(limit: int, count: float, what: str, fix: str, key: Key = ()
     if count > limit:
         shown = f"{count:,.0f}" if count < 1e15 else "too many"
         raise InputError(f"{shown} {what}; the limit is {limit:,}", fix, key=key)
+
+
+def require_room(size: float, fix: str) -> None:
+    """Refuse a result of `size` bytes if that is past the limit."""
+    if size > RESULT_BYTES:
+        needed, limit = size / 2**30, RESULT_BYTES >> 30
+        raise InputError(f"the result needs {needed:,.1f} GB; the limit is {limit} GB", fix)

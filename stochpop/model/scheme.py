@@ -10,14 +10,18 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from stochpop.errors import InputError, located, unknown, warn
 from stochpop.model.checks import check, doubts
+from stochpop.model.conservation import conserved_totals
 from stochpop.model.declarations import Declared, Value, declared, formulas, names_in
 from stochpop.model.defaults import Scenario, positive, run_options
 from stochpop.model.display import Displayed
-from stochpop.model.expression import Expression, names
+from stochpop.model.equations import derive_steps, parse_equations
+from stochpop.model.events import Event, parse_events
+from stochpop.model.expression import Call, Expression, Name, names
 from stochpop.model.frozen import FrozenMap
 from stochpop.model.matrices import steps_from_matrices
+from stochpop.model.patches import Graph, spread
 from stochpop.model.steps import Step, parse_steps
-from stochpop.model.values import in_order, resolve
+from stochpop.model.values import dependents_of, resolve
 
 if TYPE_CHECKING:
     from sympy import ImmutableMatrix
@@ -30,9 +34,11 @@ class Options(TypedDict, total=False):
 
     parameters: Declared | None
     definitions: Mapping[str, Value]
+    events: Sequence[Mapping[str, object]]
     size: float
     counting: str
     fixed: Iterable[str]
+    observe: Iterable[str]
     name: str
     description: str
     source: str
@@ -54,9 +60,12 @@ class Scheme(Displayed):
     species_formulas: FrozenMap[Expression | None]
     parameter_formulas: FrozenMap[Expression | None] = field(default_factory=FrozenMap)
     definitions: FrozenMap[Expression] = field(default_factory=FrozenMap)
+    events: tuple[Event, ...] = ()
     size: float = 1.0
     counting: str = "combinatorial"
     fixed: tuple[str, ...] = ()
+    observed: tuple[str, ...] = ()
+    """The definitions that every run records beside the species."""
     name: str = ""
     description: str = ""
     source: str = ""
@@ -104,6 +113,39 @@ class Scheme(Displayed):
         warn(scheme.warnings)
         return scheme
 
+    @classmethod
+    def from_equations(
+        cls, text: str | Sequence[str], species: Declared | None = None, **options: Unpack[Options]
+    ) -> Scheme:
+        """A scheme whose limit is differential equations such as `x' = a*x - b*x*y`.
+
+        Each signed term becomes a step, and a term that several equations share is one step.
+        Other steps have the same limit and other noise, so look at those that were chosen.
+        """
+        equations = parse_equations(text)
+        species = [e.products[0][0] for e in equations] if species is None else species
+        return assemble_from_equations(equations, declared("species", species), options)
+
+    def on_patches(
+        self,
+        graph: Graph,
+        migration: Mapping[str, Value] | None = None,
+        *,
+        values: Mapping[Any, Mapping[str, Value]] | None = None,
+        parameters: Mapping[str, Value] | None = None,
+    ) -> Scheme:
+        """A copy of the scheme in each patch of a graph. There, x is named `x_north`.
+
+        Args:
+            graph: Pairs of patches, joined both ways, each with a weight as a third item if you
+                like; or a mapping from each patch to those that it sends migrants to, in a list
+                or with their weights; or a NetworkX graph.
+            migration: For each species that moves, its rate along an edge of weight 1.
+            values: For a patch, the parameters and initial values that differ in it.
+            parameters: New parameters, for use in the rates and weights.
+        """
+        return spread(self, graph, migration or {}, values or {}, parameters or {})
+
     def replace(
         self,
         values: Mapping[str, Value] | None = None,
@@ -150,6 +192,13 @@ class Scheme(Displayed):
     def parameters(self) -> Mapping[str, float | None]:
         """Each parameter and its value."""
         return FrozenMap((name, self._values[name]) for name in self.parameter_formulas)
+
+    @cached_property
+    def conserved(self) -> tuple[Mapping[str, int], ...]:
+        """The totals that no step changes, each as the weights of its species."""
+        moving = [name for name in self.species_formulas if name not in self.fixed]
+        changes = (step.change(self.fixed) for step in self.steps)
+        return tuple(map(FrozenMap, conserved_totals(moving, changes)))
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -201,10 +250,12 @@ def assemble(
         if key not in Options.__annotations__:
             raise unknown("option", key, Options.__annotations__)
     definitions = formulas("definitions", options.get("definitions", {}))
+    events = parse_events(options.get("events", ()))
     parameters = options.get("parameters")
     if parameters is None:
         expressions = [e for step in steps for e in step.expressions]
         expressions += [e for e in (*species.values(), *definitions.values()) if e]
+        expressions += [e for v in events for e in (v.trigger, *v.assignments.values())]
         known = {*species, *definitions, "t", "size", "pi"}
         parameters = list({n: None for e in expressions for n in names(e) if n not in known})
     for key in ("name", "description", "source", "counting"):
@@ -219,10 +270,27 @@ def assemble(
         parameter_formulas=declared("parameters", parameters),
         definitions=definitions,
         fixed=names_in("fixed", options.get("fixed", ())),
+        observed=names_in("observe", options.get("observe", ())),
+        events=events,
         run=run,
         **{key: options[key] for key in plain if key in options},
         **fields,
     )
+
+
+def assemble_from_equations(
+    equations: tuple[Step, ...],
+    species: FrozenMap[Expression | None],
+    options: Mapping[str, Any],
+    **fields: Any,
+) -> Scheme:
+    try:
+        whole = assemble(equations, species, options, **fields)
+    except InputError as error:
+        error.key = ("equations",) if error.key[:1] == ("steps",) else error.key
+        raise
+    steps = derive_steps(equations, species, whole.definitions)
+    return dataclasses.replace(whole, steps=steps, derived=True)
 
 
 def numbers(scheme: Scheme) -> dict[str, float]:
@@ -237,9 +305,6 @@ def numbers(scheme: Scheme) -> dict[str, float]:
 
 
 def dependents(scheme: Scheme, sources: Iterable[str]) -> set[str]:
-    """The sources, and the definitions that hold one of them, however indirectly."""
-    found = set(sources)
-    for name in in_order(scheme.definitions, lambda name: ("definitions", name)):
-        if not found.isdisjoint(names(scheme.definitions[name])):
-            found.add(name)
-    return found
+    """The sources, and the definitions and parameters that follow one of them."""
+    following = {n: f for n, f in scheme.parameter_formulas.items() if isinstance(f, Name | Call)}
+    return dependents_of(sources, {**following, **scheme.definitions})

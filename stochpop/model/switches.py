@@ -14,6 +14,7 @@ from stochpop.model import limits
 from stochpop.model.evaluation import Scope
 from stochpop.model.expression import COMPARISONS, Call, Expression, Name, call, multiply, names
 from stochpop.model.scheme import Scheme, dependents, numbers
+from stochpop.model.state import carried_names
 
 Times = NDArray[np.float64]
 
@@ -22,12 +23,10 @@ _SAMPLES = 20_001
 
 def switching_times(scheme: Scheme, expressions: Iterable[Expression], until: float) -> Times:
     """For each jump up to `until`, the first representable time at which the new value holds."""
-    timed, stateful = dependents(scheme, ["t"]), dependents(scheme, scheme.species)
+    timed, stateful = dependents(scheme, ["t"]), dependents(scheme, carried_names(scheme))
     constants = numbers(scheme)
     grid, found = np.linspace(0, until, _SAMPLES), np.empty(0)
-    seen: set[str] = set()
-    switches = (s for e in expressions for s in _switches(e, scheme, timed, seen))
-    for switch in dict.fromkeys(switches):
+    for switch in switches(scheme, expressions, timed):
         if timed.isdisjoint(names(switch)) or not stateful.isdisjoint(names(switch)):
             continue
 
@@ -43,17 +42,27 @@ def switching_times(scheme: Scheme, expressions: Iterable[Expression], until: fl
     return found
 
 
+def switches(
+    scheme: Scheme, expressions: Iterable[Expression], moving: set[str]
+) -> list[Expression]:
+    """The parts that are constant between jumps, inner ones first.
+
+    Of the definitions, only those named in `moving` are looked into.
+    """
+    seen: set[str] = set()
+    return list({s: None for e in expressions for s in _switches(e, scheme, moving, seen)})
+
+
 def _switches(
-    expression: Expression, scheme: Scheme, timed: set[str], seen: set[str]
+    expression: Expression, scheme: Scheme, moving: set[str], seen: set[str]
 ) -> Iterator[Expression]:
-    """The parts that are constant between jumps, inner ones first."""
     match expression:
-        case Name(name) if name in scheme.definitions and name in timed and name not in seen:
+        case Name(name) if name in scheme.definitions and name in moving and name not in seen:
             seen.add(name)
-            yield from _switches(scheme.definitions[name], scheme, timed, seen)
+            yield from _switches(scheme.definitions[name], scheme, moving, seen)
         case Call(function, arguments):
             for argument in arguments:
-                yield from _switches(argument, scheme, timed, seen)
+                yield from _switches(argument, scheme, moving, seen)
             if function in ("==", "!="):
                 yield from (call(sign, *arguments) for sign in ("<", ">"))
             elif function == "mod":

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
@@ -27,6 +27,15 @@ def in_order(formulas: Mapping[str, Expression | None], key: Callable[[str], Key
             "Give one of them a number, or an expression that does not lead back to it.",
             key=key(circle[0]),
         ) from None
+
+
+def dependents_of(sources: Iterable[str], formulas: Mapping[str, Expression | None]) -> set[str]:
+    """The sources, and the names whose formulas hold one of them, however indirectly."""
+    found = set(sources)
+    for name in in_order(formulas, lambda name: ("definitions", name)):
+        if (formula := formulas[name]) and not found.isdisjoint(names(formula)):
+            found.add(name)
+    return found
 
 
 def resolve(

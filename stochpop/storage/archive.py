@@ -11,15 +11,17 @@ import xarray as xr
 
 from stochpop.ensemble.comparison import Comparison
 from stochpop.ensemble.results import Ensemble
-from stochpop.errors import InputError
-from stochpop.formats.files import PathLike, destination, replacing, write_text
+from stochpop.ensemble.sweeps import Sweep
+from stochpop.errors import InputError, warn
+from stochpop.formats.catalog import write_scheme
+from stochpop.formats.files import PathLike, destination, replacing
 from stochpop.formats.reader import read_scheme
 from stochpop.formats.writer import scheme_text
 from stochpop.model.scheme import Scheme
 from stochpop.storage.datasets import put_together, take_apart
 from stochpop.storage.tables import write_csv
 
-Result: TypeAlias = Ensemble | Comparison
+Result: TypeAlias = Ensemble | Comparison | Sweep
 
 FORMAT = 1
 
@@ -30,7 +32,7 @@ def save(result: Result | Scheme, path: PathLike) -> None:
     The file is written whole or not at all.
     """
     if isinstance(result, Scheme):
-        write_text(destination(path, [".toml"]), scheme_text(result))
+        warn(write_scheme(result, path))
         return
     if not isinstance(result, Result):
         cause = f"cannot save a value of type {type(result).__name__}"

@@ -11,6 +11,7 @@ import xarray as xr
 
 from stochpop.ensemble.comparison import Comparison
 from stochpop.ensemble.results import Ensemble, labelled
+from stochpop.ensemble.sweeps import Sweep
 from stochpop.model.frozen import FrozenMap
 from stochpop.model.scheme import Scheme
 
@@ -18,6 +19,7 @@ Parts = tuple[dict[str, xr.DataArray], dict[str, Any]]
 """The arrays of a result, and the rest of it as plain values."""
 
 _SETTINGS = ("method", "draws", "dt", "seed", "path_count", "clipped", "clips", "warnings")
+_SWEPT = ("mean", "variance", "limit", "died_out")
 
 
 @singledispatch
@@ -43,6 +45,13 @@ def _(result: Comparison) -> Parts:
         arrays |= {name + _suffix(number): array for name, array in own.items()}
         every.append(settings)
     return arrays, {"ensembles": every, "warnings": result.warnings}
+
+
+@take_apart.register
+def _(result: Sweep) -> Parts:
+    arrays = {name: getattr(result, name) for name in (*_SWEPT, "failed")}
+    plain = {name: value for name, value in vars(result).items() if name not in (*arrays, "scheme")}
+    return arrays, {**plain, "over": dict(result.over)}
 
 
 def _suffix(number: int) -> str:
@@ -80,9 +89,17 @@ def _comparison(dataset: xr.Dataset, scheme: Scheme, settings: dict[str, Any]) -
     )
 
 
+def _sweep(dataset: xr.Dataset, scheme: Scheme, settings: dict[str, Any]) -> Sweep:
+    fields = {**settings, **{name: _array(dataset, name) for name in _SWEPT}}
+    fields["over"] = FrozenMap((name, tuple(values)) for name, values in settings["over"].items())
+    fields["warnings"] = tuple(settings["warnings"])
+    return Sweep(scheme=scheme, failed=_array(dataset, "failed").astype(bool), **fields)
+
+
 _BUILDERS: dict[str, Callable[[xr.Dataset, Scheme, dict[str, Any]], Any]] = {
     "ensemble": _ensemble,
     "comparison": _comparison,
+    "sweep": _sweep,
 }
 
 

@@ -1,4 +1,4 @@
-"""Results as CSV: a row for each time, with every digit."""
+"""Results as CSV: a row for each time or point, with every digit."""
 
 from __future__ import annotations
 
@@ -9,8 +9,11 @@ from functools import singledispatch
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from stochpop.ensemble.comparison import Comparison
 from stochpop.ensemble.results import Ensemble
+from stochpop.ensemble.sweeps import Sweep
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -48,6 +51,14 @@ def _(result: Comparison) -> Columns:
     for method, other in list(result.ensembles.items())[1:]:
         statistics |= {f"mean_{method}": other.mean, f"variance_{method}": other.variance}
     return {"time": result.limit.time.values, **_by_species(statistics)}
+
+
+@columns.register
+def _(result: Sweep) -> Columns:
+    points = np.meshgrid(*result.over.values(), indexing="ij")
+    statistics = {"mean": result.mean, "variance": result.variance, "limit": result.limit}
+    axes = {name: values.ravel() for name, values in zip(result.over, points, strict=True)}
+    return {**axes, **_by_species(statistics)}
 
 
 def _by_species(statistics: Mapping[str, DataArray]) -> Columns:

@@ -30,7 +30,7 @@ def panels(count: int, ax: Axes | None, height: float = 2.0) -> tuple[Figure, li
         return cast("Figure", ax.figure), [ax]
     from matplotlib import pyplot
 
-    columns = 1 if count <= 4 else 2 if count <= 8 else 3
+    columns = _columns(count)
     rows = math.ceil(count / columns)
     size = (4.0 + 3.2 * columns, max(4.2, 1.0 + height * rows))
     figure = pyplot.figure(figsize=size, layout="constrained")
@@ -40,10 +40,13 @@ def panels(count: int, ax: Axes | None, height: float = 2.0) -> tuple[Figure, li
     return figure, axes
 
 
+def _columns(panels: int) -> int:
+    return 1 if panels <= 4 else 2 if panels <= 8 else 3
+
+
 def label_lowest(axes: Sequence[Axes], label: str) -> None:
     """Label the horizontal axis of each panel that has none under it."""
-    grid = axes[0].get_gridspec()
-    for each in axes[-(grid.ncols if grid and axes[1:] else 1) :]:
+    for each in axes[-_columns(len(axes)) :]:
         each.set_xlabel(label, parse_math=False)
 
 

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING
 
 from stochpop.ensemble.comparison import Comparison
 from stochpop.ensemble.results import Ensemble
+from stochpop.ensemble.sweeps import Sweep
 from stochpop.errors import InputError
 from stochpop.formats.files import replacing
 from stochpop.views.courses import plot_courses
+from stochpop.views.maps import plot_sweep
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,6 +27,8 @@ def plot(result: Result, *, ax: Axes | None = None) -> Figure:
             return plot_courses([result], None, ax)
         case Comparison():
             return plot_courses(list(result.ensembles.values()), result.limit, ax)
+        case Sweep():
+            return plot_sweep(result, ax)
     cause = f"cannot plot a value of type {type(result).__name__}"
     raise InputError(cause, "Give a result, such as that of simulate or compare.")
 

@@ -11,11 +11,14 @@ from typing import TYPE_CHECKING, Any
 from stochpop.ensemble.comparison import Comparison
 from stochpop.ensemble.findings import findings
 from stochpop.ensemble.results import Ensemble
+from stochpop.ensemble.sweeps import Sweep
 
 if TYPE_CHECKING:
     from xarray import DataArray
 
 Record = dict[str, Any]
+
+_SWEPT = ("mean", "variance", "limit", "died_out")
 
 
 def as_json(record: Record) -> str:
@@ -36,6 +39,11 @@ def by_species(array: DataArray) -> Record:
     return dict(zip(array.species.values.tolist(), values, strict=True))
 
 
+def _how(result: Ensemble | Sweep) -> Record:
+    settings = {name: getattr(result, name) for name in ("method", "seed", "dt", "draws")}
+    return {**settings, "paths": result.path_count}
+
+
 @singledispatch
 def record(result: object) -> Record:
     raise NotImplementedError
@@ -47,11 +55,7 @@ def _(result: Ensemble) -> Record:
         "time": result.mean.time.values.tolist(),
         "mean": by_species(result.mean),
         "variance": by_species(result.variance),
-        "method": result.method,
-        "paths": result.path_count,
-        "seed": result.seed,
-        "dt": result.dt,
-        "draws": result.draws,
+        **_how(result),
         "died_out": by_species(result.died_out),
         "clipped": result.clipped,
         "clips": result.clips,
@@ -70,5 +74,17 @@ def _(result: Comparison) -> Record:
         "limit": by_species(result.limit),
         "verdict": result.verdict,
         **({"methods": methods} if len(methods) > 1 else {}),
+        "warnings": result.warnings,
+    }
+
+
+@record.register
+def _(result: Sweep) -> Record:
+    return {
+        "over": dict(result.over),
+        "until": result.until,
+        **{name: by_species(getattr(result, name)) for name in _SWEPT},
+        "failed": result.failed.values.tolist(),
+        **_how(result),
         "warnings": result.warnings,
     }

@@ -9,7 +9,7 @@ import sympy
 
 from stochpop.model.expression import ZERO, Number, number_text, text
 from stochpop.model.scheme import Scheme, numbers
-from stochpop.model.steps import Side
+from stochpop.model.steps import Side, side_text
 from stochpop.model.symbolic import Expr, number
 from stochpop.views.page import Table, as_text, wrapped
 from stochpop.views.printers import as_reading, as_source, shown_formulas, size_symbol
@@ -17,6 +17,10 @@ from stochpop.views.summaries import step_table, title
 
 WIDEST_MATRIX = 20
 """Species. Wider matrices are left to JSON."""
+_CHOSEN = (
+    "These steps were chosen to match the equations. Other steps have the same limit and other "
+    "noise: if you know what really happens, write the steps yourself."
+)
 
 
 def matrix_row(scheme: Scheme, side: Side) -> list[float]:
@@ -35,8 +39,10 @@ def show_text(scheme: Scheme) -> str:
     steps = [(str(n), *row) for n, row in enumerate(step_table(scheme).rows, start=1)]
     diffusion = sorted(formulas.diffusion.todok().items())
     sections = {
-        "Steps": as_text([Table(("", "", ""), steps, left=3)]),
+        "Steps": as_text([Table(("", "", ""), steps, left=3), _CHOSEN * scheme.derived]),
+        "Events": _lines(map(str, scheme.events)),
         "Values": _lines(_values(scheme)),
+        "Conserved totals": _lines(_totals(scheme)),
         "Matrices": _matrices(scheme),
         "Drift": _lines(_each("A[{}]", names, formulas.drift)),
         "Diffusion, which is symmetric; entries left out are zero": _lines(
@@ -76,6 +82,15 @@ def _values(scheme: Scheme) -> Iterator[str]:
         label = f"{name}(0)" if name in scheme.species else name
         yield f"{label} = {follows}{values[name]:.12g}{', fixed' * (name in scheme.fixed)}"
     yield from (f"{name} = {text(formula)}" for name, formula in scheme.definitions.items())
+
+
+def _totals(scheme: Scheme) -> Iterator[str]:
+    values = numbers(scheme)
+    for total in scheme.conserved:
+        written = side_text(tuple(total.items())).replace("+ -1 ", "- ").replace("+ -", "- ")
+        value = sum(weight * values[name] for name, weight in total.items())
+        broken = any(name in event.assignments for event in scheme.events for name in total)
+        yield f"{written} = {value:.12g}{', until an event changes it' * broken}"
 
 
 def _matrices(scheme: Scheme) -> str:
@@ -135,6 +150,8 @@ def show_json(scheme: Scheme) -> dict[str, Any]:
         "N": [matrix_row(scheme, step.products) for step in steps],
         "K_plus": [text(step.forward).replace("^", "**") for step in steps],
         "K_minus": [text(step.backward or ZERO).replace("^", "**") for step in steps],
+        "events": list(map(str, scheme.events)),
+        "conserved": list(map(dict, scheme.conserved)),
         "whole": [step.whole for step in steps],
         **formulas(as_source),
         "at_start": formulas(at_start),

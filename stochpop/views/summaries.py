@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from functools import singledispatch
+from itertools import product
 
 import numpy as np
 
-from stochpop.ensemble.cautions import percent
+from stochpop.ensemble.cautions import listed, percent
 from stochpop.ensemble.comparison import Comparison
 from stochpop.ensemble.findings import Finding, findings
 from stochpop.ensemble.results import Ensemble
+from stochpop.ensemble.sweeps import Sweep
 from stochpop.model.expression import number_text
 from stochpop.model.scheme import Scheme
 from stochpop.views.page import Page, Table, counted, number, shortened
+
+_WIDEST_SWEEP = 4
+_LONGEST_SWEEP = 41
 
 
 @singledispatch
@@ -20,8 +25,8 @@ def summarise(result: object) -> Page:
     raise NotImplementedError
 
 
-def title(scheme: Scheme) -> str:
-    return f"{scheme.name or 'A scheme'} (size {scheme.size:,.12g})"
+def title(scheme: Scheme, with_size: bool = True) -> str:
+    return (scheme.name or "A scheme") + f" (size {scheme.size:,.12g})" * with_size
 
 
 def step_table(scheme: Scheme) -> Table:
@@ -49,7 +54,7 @@ def how(method: str, paths: int, seed: int | None, dt: float | None, draws: str 
     return ", ".join(parts)
 
 
-def _how(ensemble: Ensemble) -> str:
+def _how(ensemble: Ensemble | Sweep) -> str:
     return how(ensemble.method, ensemble.path_count, ensemble.seed, ensemble.dt, ensemble.draws)
 
 
@@ -114,3 +119,39 @@ def _(result: Comparison) -> Page:
         "\n".join(filter(None, map(_clipping, ensembles))),
         result.verdict,
     ]
+
+
+@summarise.register
+def _(result: Sweep) -> Page:
+    names = result.mean.species.values.tolist()[:_WIDEST_SWEEP]
+    arrays = {"mean": result.mean, "sd": result.variance**0.5, "limit": result.limit}
+    if not (result.variance > 0).any():
+        arrays = {"": result.mean}
+    flat = {label: a.values.reshape(-1, a.shape[-1]) for label, a in arrays.items()}
+    rows = [
+        [
+            *map(number, point),
+            *(number(a[row, n]) for n in range(len(names)) for a in flat.values()),
+        ]
+        for row, point in enumerate(product(*result.over.values()))
+    ]
+    shown = np.unique(np.linspace(0, len(rows) - 1, _LONGEST_SWEEP).astype(int))
+    header = [*result.over, *(f"{name} {label}".strip() for name in names for label in flat)]
+    whole = len(shown) == len(rows) and len(names) == result.mean.shape[-1]
+    return [
+        f"{title(result.scheme, 'size' not in result.over)}, at t = {result.until:g} over "
+        f"{counted(len(rows), 'point')}\n{_how(result)}",
+        Table(header, [rows[row] for row in shown], left=0),
+        "" if whole else "This is a selection; the saved result and the JSON have the rest.",
+        _fall_with_size(result) if list(result.over) == ["size"] else "",
+    ]
+
+
+def _fall_with_size(sweep: Sweep) -> str:
+    sizes, powers = np.array(sweep.over["size"]), []
+    for name, variance in zip(sweep.mean.species.values, sweep.variance.values.T, strict=True):
+        if (known := variance > 0).sum() > 1:
+            slope = np.polyfit(np.log(sizes[known]), np.log(variance[known]) / 2, 1)[0]
+            powers.append(f"{slope:.2f} for {name}")
+    sentence = f"The spread goes as the size to the power {listed(powers)}; 1/√size would be -0.5."
+    return sentence if powers else ""

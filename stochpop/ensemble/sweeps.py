@@ -1,0 +1,200 @@
+"""`sweep`: ensembles and limits over a grid of values, through one compiled kernel."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+
+from stochpop.engine.kernel import Array
+from stochpop.ensemble import cautions
+from stochpop.ensemble.grid import Grid, checked_axes
+from stochpop.ensemble.results import labelled
+from stochpop.ensemble.sampling import outcomes, statistics
+from stochpop.ensemble.settings import SamplingOptions, Settings, one_method, require_known
+from stochpop.ensemble.totals import Totals, observed
+from stochpop.errors import ComputationError, InputError, warn
+from stochpop.methods.faults import require_sound_start
+from stochpop.methods.ode import Flow
+from stochpop.methods.registry import DETERMINISTIC, sampler_for, solve_deterministic
+from stochpop.methods.stability import scout
+from stochpop.methods.timeline import largest_step
+from stochpop.model import limits
+from stochpop.model.display import Displayed
+from stochpop.model.scheme import Scheme
+
+if TYPE_CHECKING:
+    from xarray import DataArray
+
+_TAKEN = ("species", "mean", "variance", "limit", "died_out", "failed")
+_PILOTS = 8
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Sweep(Displayed):
+    """Statistics at the end time. Each array has a dimension for each axis, and then species."""
+
+    scheme: Scheme
+    over: Mapping[str, tuple[float, ...]]
+    until: float
+    method: str
+    draws: str | None
+    dt: float | None
+    seed: int | None
+    path_count: int
+    mean: DataArray
+    variance: DataArray
+    limit: DataArray
+    died_out: DataArray
+    failed: DataArray
+    """True at each point that exploded or could not finish. Its statistics are not numbers."""
+    warnings: tuple[str, ...]
+
+
+def sweep(
+    scheme: Scheme,
+    over: Mapping[str, Iterable[float]],
+    *,
+    method: str | None = None,
+    **options: Unpack[SamplingOptions],
+) -> Sweep:
+    """Ensembles and limits at the end time, for each combination of the values in `over`.
+
+    Its keys are parameters, species (for their initial values) or `size`. The other options are
+    those of `simulate`. Every point has the same seed and step, so the curves are smooth.
+    """
+    require_known(options, SamplingOptions)
+    settings = one_method(scheme, method, {**options, "points": 2, "keep": 0})
+    settings = replace(settings, times=settings.times[-1:], covariance=False)
+    axes = checked_axes(scheme, over)
+    points = math.prod(map(len, axes.values()))
+    limits.require_room(64 * points * len(settings.names), "Use fewer points.")
+    run = _Run(Grid(scheme, axes, settings.times[0]), settings)
+    dims = {name + "_" * (name in _TAKEN): values for name, values in axes.items()}
+
+    def on_grid(name: str, values: Array) -> DataArray:
+        return labelled(name, values.reshape(*run.grid.shape, -1), **dims, species=settings.names)
+
+    failed = np.isin(np.arange(points), list(run.failures)).reshape(run.grid.shape)
+    doubts = run.warnings()
+    warn(doubts)
+    return Sweep(
+        scheme=scheme,
+        over=axes,
+        until=float(settings.times[0]),
+        method=settings.method,
+        draws=settings.draws,
+        dt=max(run.steps, default=None),
+        seed=None if settings.method in DETERMINISTIC else settings.seed,
+        path_count=settings.paths,
+        mean=on_grid("mean", run.mean),
+        variance=on_grid("variance", run.variance),
+        limit=on_grid("limit", run.limit),
+        died_out=on_grid("died_out", run.died_out),
+        failed=labelled("failed", failed, **dims).astype(bool),
+        warnings=(*scheme.warnings, *doubts),
+    )
+
+
+class _Run:
+    """Fills in the arrays `[point, name]` of a sweep."""
+
+    def __init__(self, grid: Grid, settings: Settings) -> None:
+        self.grid, self._settings = grid, settings
+        self.mean, self.variance, self.died_out, self.limit = np.full(
+            (4, len(grid.courses), len(settings.names)), np.nan
+        )
+        self.failures: dict[int, ComputationError] = {}
+        self.steps: list[float] = []
+        self._general: list[str] = []
+        self._doubts: dict[int, list[str]] = {}
+        if settings.method not in DETERMINISTIC:
+            self._require_sound_starts()
+        ends, fastest = grid.limits()
+        for point, course in enumerate(grid.courses):
+            self.limit[point] = observed(course, settings.names, ends[point][None, :, None]).ravel()
+            self._doubts[point] = list(cautions.of_limit(course, ends[point][None]))
+        if settings.method in DETERMINISTIC:
+            self._solve(ends)
+        else:
+            self._sample(fastest)
+
+    def _require_sound_starts(self) -> None:
+        for point, course in enumerate(self.grid.courses):
+            try:
+                require_sound_start(course)
+            except InputError as error:
+                error.place = f"at {self.grid.label(point)}"
+                raise
+
+    def _solve(self, ends: Array) -> None:
+        settings, n = self._settings, len(self.grid.network.species)
+        for point, course in enumerate(self.grid.courses):
+            states = ends[point][None]
+            if settings.method != "ode" or np.isnan(states).any():
+                try:
+                    states, dt, doubts = solve_deterministic(settings.method, course, settings.dt)
+                except ComputationError as error:
+                    self.failures[point] = error
+                    continue
+                self.steps += [dt] if dt else []
+                self._doubts[point] += doubts
+            self.mean[point] = observed(course, settings.names, states[:, :, None]).ravel()
+            self.variance[point] = self.died_out[point, :n] = 0
+
+    def _sample(self, fastest: Array) -> None:
+        settings, flow = self._settings, Flow(self.grid.network, drift=True)
+        for point in np.flatnonzero(np.isnan(fastest)).tolist():
+            try:
+                fastest[point] = scout(flow, self.grid.courses[point])
+            except ComputationError as error:
+                self.failures[point] = error
+        courses = {p: c for p, c in enumerate(self.grid.courses) if p not in self.failures}
+        if not courses:
+            return
+        cases = [(courses[p], float(fastest[p])) for p in self._pilots(list(courses), fastest)]
+        sampler, self._general = sampler_for(
+            settings.method, cases, dt=settings.dt, draws=settings.draws, paths=settings.paths
+        )
+        totals: dict[int, Totals] = {}
+        with outcomes(sampler, courses, settings, statistics) as results:
+            for (point, first, _), outcome in results:
+                if isinstance(outcome, ComputationError):
+                    self.failures.setdefault(point, outcome)
+                elif point not in self.failures:
+                    totals[point] = totals[point] + outcome[0] if first else outcome[0]
+        for point in totals.keys() - self.failures.keys():
+            course, own = courses[point], totals[point]
+            self.mean[point], self.variance[point] = own.moments.mean, own.moments.variance
+            self.died_out[point, : len(own.died)] = own.died / settings.paths
+            self._doubts[point] += cautions.of_sampling(course, settings, own)
+            self.steps += [largest_step(course.timeline.legs(sampler.dt))] if sampler.dt else []
+
+    def _pilots(self, points: list[int], fastest: Array) -> list[int]:
+        """The points that choose the step: the corners, some between them, and the stiffest."""
+        shape = self.grid.shape
+        corners = product(*({0, side - 1} for side in shape))
+        chosen = {int(np.ravel_multi_index(corner, shape)) for corner in corners}
+        chosen |= {points[int(n)] for n in np.linspace(0, len(points) - 1, _PILOTS)}
+        return sorted(chosen.intersection(points) | {max(points, key=fastest.__getitem__)})
+
+    def warnings(self) -> list[str]:
+        """One warning for each kind of trouble, with the first point that has it."""
+        kinds: dict[str, list[tuple[int, str]]] = {}
+        for point, error in sorted(self.failures.items()):
+            cause = str(error).split("\n")[0]
+            kinds.setdefault(type(error).__name__, []).append((point, f"No result, as {cause}."))
+        for point, doubts in self._doubts.items():
+            if point not in self.failures and np.isnan(self.limit[point, 0]):
+                doubts = [*doubts, "The limit explodes, or cannot be followed to the end."]
+            for doubt in dict.fromkeys(doubts):
+                kinds.setdefault(doubt[:10], []).append((point, doubt))
+        found = []
+        for (point, message), *others in kinds.values():
+            also = f" (and likewise at {len(others):,} more)" if others else ""
+            found.append(f"At {self.grid.label(point)}{also}: {message}")
+        return [*self._general, *found]

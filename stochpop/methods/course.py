@@ -1,0 +1,39 @@
+"""One scheme on its way through time: its values, and the stops that it must make."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from stochpop.engine.kernel import Array
+from stochpop.engine.program import Program
+from stochpop.methods.system import Network, System
+from stochpop.methods.timeline import Timeline
+from stochpop.model.scheme import Scheme
+
+
+class Course:
+    """The scheme has the network's structure, and may have other values than the network's own."""
+
+    def __init__(self, network: Network, scheme: Scheme, outputs: Array) -> None:
+        self.scheme = scheme
+        self.network = network
+        self.start = np.array(network.start(scheme))
+        self.values = network.values(scheme)
+        self.timeline = Timeline.of(network, scheme, outputs)
+        self.until = float(outputs[-1])
+        self._inputs: dict[Program, Array] = {}
+
+    @cached_property
+    def system(self) -> System:
+        return System(self.network, self.values)
+
+    def inputs(self, program: Program) -> Array:
+        """The values as a kernel takes them. Block after block asks for the same."""
+        if program not in self._inputs:
+            self._inputs[program] = program.inputs(self.values)
+        return self._inputs[program]
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_inputs": {}}

@@ -1,0 +1,77 @@
+"""Fires events, as arithmetic: inside a kernel after each step, or on arrays at a given time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stochpop.engine.trace import Lanes
+from stochpop.errors import ComputationError
+from stochpop.methods.system import System
+from stochpop.methods.vector import Vector
+
+_ROUNDS_IN_A_KERNEL = 3
+"""A longer chain of events, each set off by the last, goes on after the next step."""
+_MOST_ROUNDS = 1000
+
+Mend = Callable[[Lanes], Lanes]
+"""What a method makes of the value that an event gives a species."""
+
+
+class Watch(NamedTuple):
+    """A state, and for each condition on it 1 where that held at the last look, or else 0."""
+
+    x: Sequence[Lanes]
+    held: Sequence[Lanes]
+
+
+def after_step(system: System, watch: Watch, t: Lanes, mend: Mend = lambda x: x) -> Watch:
+    """Fire the events whose conditions have turned true, in a fixed number of rounds."""
+    for _ in range(min(len(watch.held), _ROUNDS_IN_A_KERNEL)):
+        watch, _ = _round(system, watch, t, (), mend)
+    still = zip(_conditions(system, watch.x, t), watch.held, strict=True)
+    return Watch(watch.x, [np.where(holds, held, 0.0) for holds, held in still])
+
+
+def at_time(
+    system: System, watch: Watch, t: float, due: Collection[int], mend: Mend = lambda x: x
+) -> Watch:
+    """Fire the timed events `due`, and all that follow from them or from the state."""
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_ROUNDS):
+            watch, firing = _round(system, watch, np.float64(t), due, mend)
+            for name, value in zip(system.network.layout.rows, watch.x, strict=True):
+                if not np.isfinite(value).all():
+                    cause = f"an event sets {name} to something that is not a number at t = {t:.6g}"
+                    raise ComputationError(f"{cause}\nLook for a division by zero in it.")
+            if not any(map(np.any, firing)):
+                return watch
+            due = ()
+    raise ComputationError(
+        f"the events set one another off without end at t = {t:.6g}\n"
+        "Change a condition, so that one of them stays false."
+    )
+
+
+def _conditions(system: System, x: Sequence[Lanes], t: Lanes) -> list[Lanes]:
+    scope = system.scope(x, t)
+    return [scope.holds(condition) for condition in system.network.watched.values()]
+
+
+def _round(
+    system: System, watch: Watch, t: Lanes, due: Collection[int], mend: Mend
+) -> tuple[Watch, list[Lanes]]:
+    """Look at every condition, and then fire those that have turned true, in the file's order."""
+    network, x = system.network, list(watch.x)
+    now = _conditions(system, x, t)
+    turned = (holds & (held < 0.5) for holds, held in zip(now, watch.held, strict=True))
+    firing = {**dict.fromkeys(due, True), **dict(zip(network.watched, turned, strict=True))}
+    for number in sorted(firing):
+        scope = system.scope(x, t)
+        for name, formula in network.scheme.events[number].assignments.items():
+            for row, value in network.layout.setting(name, scope.value(formula)).items():
+                value = np.where(firing[number], value, x[row])
+                x[row] = mend(value) if row < len(network.species) else value
+    return Watch(Vector(x), [np.where(holds, 1.0, 0.0) for holds in now]), list(firing.values())

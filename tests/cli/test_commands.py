@@ -1,0 +1,137 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+import sympy
+from pytest import approx
+
+import stochpop
+from stochpop.cli import main
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, status=0):
+        assert main(line.split()) == status
+        out, err = capsys.readouterr()
+        if "--json" in line and not status:
+            return json.loads(out, parse_constant=pytest.fail)
+        return err if status else out
+
+    return call
+
+
+def test_from_a_new_file_to_its_results(run, tmp_path):
+    run("new mine.toml")
+    assert "exists already" in run("new mine.toml", 2)
+    assert "deterministic model" in run("compare mine.toml --paths 50 --out a.nc --plot a.svg")
+    assert stochpop.read("a.nc").ensemble.path_count == 50
+    assert "<svg" in (tmp_path / "a.svg").read_text()
+
+
+def test_new_and_convert_give_the_scheme_asked_for(run):
+    run("new a.toml --from sir")
+    run("convert a.toml b.toml --set beta=1/2 --size 10")
+    assert stochpop.load("b.toml") == stochpop.load("sir").replace({"beta": "1/2"}, size=10)
+
+
+def test_list(run):
+    assert "limit-cycle" in run("list")
+    assert "limit-cycle" in run("list --json")["schemes"]["predator-two-preys"]["scenarios"]
+
+
+def test_show_as_json_and_latex(run):
+    shown = run("show logistic --set x=10 --size 2 --json")
+    assert (shown["species"], shown["M"], shown["N"]) == (["x"], [[1], [1], [2]], [[2], [0], [1]])
+    assert (shown["K_plus"], shown["K_minus"]) == (["b", "d", "r/K"], ["0"] * 3)
+    assert sympy.sympify(shown["limit"][0]) == sympy.sympify("b*x - d*x - r*x**2/K")
+    assert shown["at_start"] == {
+        "drift": [approx(10 - 0.095)],
+        "diffusion": [[approx(20.095 / 2)]],
+        "limit": [approx(9.9)],
+    }
+    assert r"\frac{dx}{dt}" in run("show logistic --latex")
+
+
+def test_run_and_compare_as_json(run):
+    result = run(
+        "compare sir --set R=50 --times 1,2 --paths 1e2 --seed 9007199254740993 --dt 0.3 --observe N --json"
+    )
+    expected = stochpop.simulate(
+        stochpop.load("sir").replace({"R": 50}), times=[1, 2], paths=100, seed=2**53 + 1, dt=0.3
+    )
+    assert result["mean"]["I"] == expected.mean.sel(species="I").values.tolist()
+    assert list(result["limit"]) == list(result["variance"]) == ["S", "I", "R", "N"]
+    assert [result[key] for key in ("time", "method", "paths", "seed", "dt", "warnings")] == [
+        *([1, 2], "trapezoidal", 100, 2**53 + 1, 0.25, [])
+    ]
+    assert run("run sir --paths 1 --points 2 --json")["variance"]["S"] == [None, None]
+
+
+def test_sweep_as_json(run):
+    result = run("sweep birth-death --over b=1:2:3 --over x=10,20 --until 1 --method ode --json")
+    assert result["over"] == {"b": [1, 1.5, 2], "x": [10, 20]}
+    assert result["limit"]["x"][2] == approx([27.182818, 54.365637])
+    assert run("sweep sir --over size=1:100:3:log --paths 2 --json")["over"] == {
+        "size": [1, 10, 100]
+    }
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run sirr", 'Did you mean "sir"'),
+        ("run sir --method eular", 'Did you mean "euler"'),
+        ("run sir --set betta=1", '--set: unknown parameter or species "betta"'),
+        ("run sir --set beta", "has no ="),
+        ("run sir --set S=-1", "negative"),
+        ("run sir --size 0", "--size: 0 is not positive"),
+        ("run sir --paths 1,000", "--paths: '1,000' is not a number"),
+        ("run sir --until nan", "--until: nan is not a finite number"),
+        ("run sir --out a.xlsx", ".csv or .nc"),
+        ("run sir --plot no/a.png", "no folder"),
+        ("run sir --pathz 3", "--paths"),
+        ("sweep sir", "--over"),
+        ("sweep sir --over beta=1:2", "not a range"),
+        ("sweep sir --over beta=1:2:1e12", "out of range"),
+    ],
+)
+def test_bad_input_has_status_2_and_one_message(run, line, message):
+    assert message in run(line, 2)
+
+
+def test_an_explosion_has_status_1_and_writes_nothing(run, tmp_path):
+    assert "x explodes" in run("run birth-death --set b=1000 --out a.csv", 1)
+    assert not list(tmp_path.iterdir())
+
+
+def test_help_loads_no_heavy_library():
+    code = "import sys, stochpop.cli as c; c.main(['run', '--help']); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert {"sympy", "scipy", "pandas", "matplotlib", "numpy"}.isdisjoint(loaded)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")
+def test_ctrl_c_has_status_130_and_leaves_no_file(tmp_path):
+    code = (
+        "import signal, sys, stochpop.cli as c, stochpop.ensemble.progress as p\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "p.Progress.advance = lambda *_: print('running', flush=True)\n"
+        "sys.exit(c.main('run sir --dt 1e-7 --out a.nc'.split()))"
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path, **pipes) as process:
+        process.stdout.readline()
+        process.send_signal(signal.SIGINT)
+        _, errors = process.communicate(timeout=60)
+    assert process.returncode == 130
+    assert b"Traceback" not in errors
+    assert not list(tmp_path.iterdir())
+
+
+def test_every_public_name_exists():
+    assert all(hasattr(stochpop, name) for name in stochpop.__all__)

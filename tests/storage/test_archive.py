@@ -1,0 +1,76 @@
+import csv
+import dataclasses
+from collections.abc import Mapping
+
+import h5py
+import pytest
+import xarray as xr
+
+from stochpop import InputError, Scheme, compare, read, save, simulate, sweep
+from stochpop.storage import archive
+
+SCHEME = Scheme.from_steps(
+    "γ -> 2 γ @ mean", {"γ": 5}, parameters={"mean": 1}, definitions={"q": "2*γ"}, name="Ünï\n\0"
+)
+RESULTS = {
+    "ensemble": lambda: simulate(SCHEME, until=1, seed=2**63 - 1, observe="q", keep=0),
+    "limit": lambda: simulate(SCHEME, until=1, method="ode"),
+    "comparison": lambda: compare(SCHEME, until=1, paths=9, method=["euler", "rk4"]),
+    "sweep": lambda: sweep(SCHEME, {"mean": [1, 900], "size": [3, 1]}, until=1, paths=9),
+}
+
+
+def assert_same(first, second):
+    if isinstance(first, xr.DataArray):
+        assert first.identical(second)
+    elif isinstance(first, Mapping):
+        assert list(first) == list(second)
+        for key in first:
+            assert_same(first[key], second[key])
+    elif dataclasses.is_dataclass(first) and not isinstance(first, Scheme):
+        for field in dataclasses.fields(first):
+            assert_same(getattr(first, field.name), getattr(second, field.name))
+    else:
+        assert first == second
+
+
+@pytest.mark.parametrize("kind", RESULTS)
+def test_a_result_reads_back_whole(kind, tmp_path):
+    result = RESULTS[kind]()
+    save(result, tmp_path / "a.nc")
+    assert_same(result, read(tmp_path / "a.nc"))
+    assert repr(read(tmp_path / "a.nc")) == repr(result)
+
+
+def test_csv_keeps_every_digit(tmp_path):
+    result = RESULTS["comparison"]()
+    save(result, tmp_path / "a.csv")
+    with (tmp_path / "a.csv").open(encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    assert [float(row["γ_limit"]) for row in rows] == result.limit.values.ravel().tolist()
+    assert float(rows[-1]["γ_mean"]) == result.ensemble.mean.values[-1, 0]
+    assert float(rows[-1]["γ_variance_rk4"]) == 0
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
+    def fail(result, path):
+        path.write_text("half")
+        raise KeyboardInterrupt
+
+    (tmp_path / "a.csv").write_text("old")
+    monkeypatch.setattr(archive, "write_csv", fail)
+    with pytest.raises(KeyboardInterrupt):
+        save(RESULTS["limit"](), tmp_path / "a.csv")
+    assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("a.csv", "old")]
+
+
+def test_foreign_damaged_and_newer_files_are_refused(tmp_path):
+    path = tmp_path / "a.nc"
+    save(RESULTS["limit"](), path)
+    with h5py.File(path, "r+") as file:
+        file.attrs["stochpop_format"] = 99
+    with pytest.raises(InputError, match="Upgrade"):
+        read(path)
+    path.write_bytes(path.read_bytes()[:500])
+    with pytest.raises(InputError, match="damaged"):
+        read(path)
