@@ -10,8 +10,10 @@ from stochpop.errors import ComputationError, Error, ExplosionError, InputError,
 
 if TYPE_CHECKING:
     from stochpop import interactions
+    from stochpop.analysis.distributions import Distribution, distribution
     from stochpop.ensemble.comparison import Comparison, compare
-    from stochpop.ensemble.findings import Finding
+    from stochpop.ensemble.extinctions import Extinction, Risk, extinction
+    from stochpop.ensemble.findings import Deviation, Finding
     from stochpop.ensemble.pathwise import solve_path
     from stochpop.ensemble.results import Ensemble
     from stochpop.ensemble.simulation import simulate
@@ -25,16 +27,22 @@ if TYPE_CHECKING:
 __all__ = [
     "Comparison",
     "ComputationError",
+    "Deviation",
+    "Distribution",
     "Ensemble",
     "Error",
     "ExplosionError",
+    "Extinction",
     "Finding",
     "InputError",
     "ModelWarning",
+    "Risk",
     "Scheme",
     "Sweep",
     "WienerPath",
     "compare",
+    "distribution",
+    "extinction",
     "interactions",
     "load",
     "multipoint",
@@ -49,8 +57,10 @@ __all__ = [
 
 # Each module loads when one of its names is first used, as the libraries behind them are slow to.
 _HOMES = {
+    "analysis.distributions": ("Distribution", "distribution"),
     "ensemble.comparison": ("Comparison", "compare"),
-    "ensemble.findings": ("Finding",),
+    "ensemble.extinctions": ("Extinction", "Risk", "extinction"),
+    "ensemble.findings": ("Deviation", "Finding"),
     "ensemble.results": ("Ensemble",),
     "ensemble.simulation": ("simulate",),
     "ensemble.pathwise": ("solve_path",),

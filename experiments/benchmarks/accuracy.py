@@ -18,7 +18,10 @@ from scipy.integrate import solve_ivp
 import stochpop
 
 STAGES = stochpop.Scheme.from_steps(
-    "egg -> young @ 2; young -> adult @ 1.5; adult -> adult + egg @ 3; young -> 0 @ 1; adult -> 0 @ 1",
+    """
+    egg -> young @ 2; young -> adult @ 1.5; adult -> adult + egg @ 3
+    young -> 0 @ 1; adult -> 0 @ 1
+    """,
     species={"egg": 20_000, "young": 2000, "adult": 5000},
 )
 UNTIL = 2.0

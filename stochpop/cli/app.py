@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from stochpop.cli import ensembles, schemes
+from stochpop.cli import ensembles, risks, schemes
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -43,4 +43,6 @@ app.command("show")(schemes.show)
 app.command("run")(ensembles.run)
 app.command("compare")(ensembles.compare)
 app.command("sweep")(ensembles.sweep)
+app.command("extinction")(risks.extinction)
+app.command("distribution")(risks.distribution)
 app.command("convert")(schemes.convert)

@@ -26,6 +26,7 @@ def _over_time(function: str, about: str) -> Callable[..., None]:
         method: o.Method = None,
         dt: o.Dt = None,
         draws: o.Draws = None,
+        max_events: o.MaxEvents = None,
         keep: o.Keep = None,
         observe: o.Observe = None,
         jobs: o.Jobs = None,
@@ -35,7 +36,15 @@ def _over_time(function: str, about: str) -> Callable[..., None]:
     ) -> None:
         chosen = o.chosen_scheme(scheme, scenario, values, size)
         options: dict[str, Any] = {"method": method, "draws": draws, "observe": observe}
-        options |= o.numbers(until=until, points=points, paths=paths, seed=seed, dt=dt, jobs=jobs)
+        options |= o.numbers(
+            until=until,
+            points=points,
+            paths=paths,
+            seed=seed,
+            dt=dt,
+            jobs=jobs,
+            max_events=max_events,
+        )
         options |= {"keep": keep} if keep == "all" else o.numbers(keep=keep)
         options["times"] = o.number_list("--times", times)
         deliver(lambda: getattr(stochpop, function)(chosen, **options), out, plot, json)
@@ -49,7 +58,7 @@ compare = _over_time(
     "compare",
     """Set an ensemble against the deterministic limit.
 
-    --method may list several methods, as in trapezoidal,euler.
+    --method may list several methods, as in trapezoidal,exact,lna.
     """,
 )
 
@@ -71,6 +80,7 @@ def sweep(
     method: o.Method = None,
     dt: o.Dt = None,
     draws: o.Draws = None,
+    max_events: o.MaxEvents = None,
     observe: o.Observe = None,
     jobs: o.Jobs = None,
     out: o.Out = None,
@@ -80,7 +90,9 @@ def sweep(
     """Run ensembles over a grid of parameters, initial values or sizes."""
     chosen = o.chosen_scheme(scheme, scenario, values, size)
     options: dict[str, Any] = {"method": method, "draws": draws, "observe": observe}
-    options |= o.numbers(until=until, paths=paths, seed=seed, dt=dt, jobs=jobs)
+    options |= o.numbers(
+        until=until, paths=paths, seed=seed, dt=dt, jobs=jobs, max_events=max_events
+    )
 
     def compute() -> stochpop.Sweep:
         axes = o.grid_axes(over)

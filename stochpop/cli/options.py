@@ -17,7 +17,7 @@ def option(flag: str, value: str, about: str) -> Any:
 
 
 SchemeName = Annotated[
-    str, Argument(metavar="SCHEME", help="A scheme file, or the name of a bundled scheme.")
+    str, Argument(metavar="SCHEME", help="A TOML or SBML file, or the name of a bundled scheme.")
 ]
 Scenario = Annotated[str | None, option("--scenario", "NAME", "One of the scheme's scenarios.")]
 Set = Annotated[
@@ -29,10 +29,15 @@ Points = Annotated[str | None, option("--points", "N", "Even output times from 0
 Times = Annotated[str | None, option("--times", "A,B,C", "These output times instead.")]
 Paths = Annotated[str | None, option("--paths", "N", "The number of paths (1,000).")]
 Seed = Annotated[str | None, option("--seed", "S", "Repeats a run; drawn and reported otherwise.")]
-METHODS = "trapezoidal (the default), euler, w2ito1, ri5, ri6, dri1, sri2, ode or rk4"
-Method = Annotated[str | None, option("--method", "NAME", f"{METHODS}.")]
+_OTHER_METHODS = "euler, w2ito1, ri5, ri6, dri1, sri2, exact, tau-leap, lna, ode or rk4"
+Method = Annotated[
+    str | None, option("--method", "NAME", f"trapezoidal (the default), {_OTHER_METHODS}.")
+]
 Dt = Annotated[str | None, option("--dt", "H", "The longest step; chosen and reported otherwise.")]
 Draws = Annotated[str | None, option("--draws", "KIND", "gaussian, three-point or two-point.")]
+MaxEvents = Annotated[
+    str | None, option("--max-events", "N", "For one path of a jump method (1e8).")
+]
 Keep = Annotated[str | None, option("--keep", "N|all", "Paths to store whole (1,000).")]
 Observe = Annotated[
     list[str] | None, option("--observe", "NAME", "A definition to record as well; repeatable.")
@@ -56,9 +61,13 @@ def number(flag: str, text: str) -> float:
     raise InputError(f"{text[:60]!r} is not a number", fix, place=flag)
 
 
+def flag_of(name: object) -> str:
+    return f"--{name}".replace("_", "-")
+
+
 def numbers(**texts: str | None) -> dict[str, Any]:
     """The numeric options that were given, by the names of their flags."""
-    return {name: number(f"--{name}", text) for name, text in texts.items() if text is not None}
+    return {name: number(flag_of(name), text) for name, text in texts.items() if text is not None}
 
 
 def number_list(flag: str, text: str | None) -> list[float] | None:

@@ -6,9 +6,11 @@ import sys
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
+from stochpop.cli.options import flag_of
 from stochpop.errors import InputError
 
 if TYPE_CHECKING:
+    from stochpop.ensemble.results import Ensemble
     from stochpop.storage.archive import Result
 
 
@@ -17,7 +19,13 @@ def print_warnings(messages: Iterable[str]) -> None:
         print(f"Warning: {message}", file=sys.stderr)
 
 
-def deliver(compute: Callable[[], Result], out: str | None, plot: str | None, json: bool) -> None:
+def deliver(
+    compute: Callable[[], Result],
+    out: str | None,
+    plot: str | None,
+    json: bool,
+    overlay: Callable[[], Ensemble] | None = None,
+) -> None:
     """Check where the result is to go, and only then compute it."""
     from stochpop.formats.files import destination
     from stochpop.views.records import as_json, record
@@ -27,9 +35,10 @@ def deliver(compute: Callable[[], Result], out: str | None, plot: str | None, js
     figure = None if plot is None else destination(plot, [".png", ".svg", ".pdf"])
     try:
         result = compute()
+        ensemble = overlay() if overlay else None
     except InputError as error:
         if len(error.key) == 1 and not error.place:
-            error.place = f"--{error.key[0]}"
+            error.place = flag_of(error.key[0])
         raise
     if out is not None:
         from stochpop.storage.archive import save
@@ -38,8 +47,8 @@ def deliver(compute: Callable[[], Result], out: str | None, plot: str | None, js
     if figure is not None:
         from stochpop.views.figures import write_figure
 
-        write_figure(result, figure)
+        write_figure(result, figure, ensemble)
     print(as_json(record(result)) if json else result, flush=True)
-    print_warnings(result.warnings)
+    print_warnings(dict.fromkeys([*result.warnings, *(ensemble.warnings if ensemble else ())]))
     for path in filter(None, (out, plot)):
         print(f"Wrote {path}", file=sys.stderr)

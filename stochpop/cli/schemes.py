@@ -59,12 +59,12 @@ def show(
 
 def convert(
     scheme: o.SchemeName,
-    file: Annotated[str, Argument(metavar="FILE", help="The .toml file to write.")],
+    file: Annotated[str, Argument(metavar="FILE", help="The .toml, or .xml for SBML, to write.")],
     scenario: o.Scenario = None,
     values: o.Set = None,
     size: o.Size = None,
 ) -> None:
-    """Write a scheme as TOML."""
+    """Write a scheme as TOML or SBML."""
     from stochpop.formats.catalog import write_scheme
 
     chosen = o.chosen_scheme(scheme, scenario, values, size)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from stochpop.engine.operations import INTRINSICS, LIBM, OPERATIONS, Kind
+from stochpop.engine import poisson
+from stochpop.engine.operations import INTRINSICS, LANE_BY_LANE, LIBM, OPERATIONS, Kind
 from stochpop.engine.program import Program
 
 STEP_SIGNATURE = "define void @step(ptr noalias %slots, ptr noalias %code, i64 %length) noinline"
@@ -65,6 +66,16 @@ class Writer:
             self.line(f"%{label}.next = add i64 {index}, {stride}\nbr label %{label}")
 
     @contextmanager
+    def repeat(self, condition: Callable[[], str]) -> Iterator[None]:
+        """`while condition`, which writes its test when it is called."""
+        label = self.fresh()
+        self.line(f"br label %{label}")
+        self.block(label)
+        with self.when(condition(), falls_through=False):
+            yield
+            self.line(f"br label %{label}")
+
+    @contextmanager
     def when(self, condition: str, falls_through: bool = True) -> Iterator[None]:
         label = self.fresh()
         self.line(f"br i1 {condition}, label %{label}, label %{label}.after")
@@ -116,8 +127,11 @@ class Writer:
 
     def module(self, operations: Iterable[str]) -> str:
         """The whole text, with what these operations call."""
-        for name in sorted(LIBM.keys() & set(operations)):
+        for name in sorted(LANE_BY_LANE.keys() & set(operations)):
             self._lane_by_lane(name)
+        for name in LIBM:
+            symbol, count = LANE_BY_LANE[name]
+            self.line(f"declare double @{symbol}({', '.join(['double'] * count)})")
         for name, count in INTRINSICS.items():
             self.line(f"declare {self.real} @llvm.{name}.{self._suffix}({self._list(count)})")
         # Without this LLVM splits 512-bit vectors in two on some processors.
@@ -128,8 +142,10 @@ class Writer:
         return ", ".join([self.real] * count)
 
     def _lane_by_lane(self, name: str) -> None:
-        operands = ["%a", "%b"][: len(OPERATIONS[name].operands)]
-        self.line(f"declare double @{LIBM[name]}({', '.join(['double'] * len(operands))})")
+        symbol, count = LANE_BY_LANE[name]
+        operands = ["%a", "%b"][:count]
+        if name == "poisson":
+            self.line(poisson.DEFINITION)
         arguments = ", ".join(f"{self.real} {operand}" for operand in operands)
         with self.function(f"define {self.real} @each.{name}({arguments}) noinline", returns=True):
             rows = [self.let(f"alloca {self.real}, align 8") for _ in operands]
@@ -137,7 +153,7 @@ class Writer:
                 self.store(operand, row)
             with self.loop(0, self.lanes) as lane:
                 scalars = ", ".join(f"double {self.read(row, lane)}" for row in rows)
-                value = self.let(f"call double @{LIBM[name]}({scalars})")
+                value = self.let(f"call double @{symbol}({scalars})")
                 self.line(f"store double {value}, ptr {self.at(rows[0], lane)}")
             self.line(f"ret {self.real} {self.load(rows[0])}")
 

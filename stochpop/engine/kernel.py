@@ -29,7 +29,7 @@ class Kernel:
         self.program = program
         self.cost = len(program.instructions) + len(program.updates) + 10
         """The work of one step in one lane, in operations."""
-        compiled = len(program.instructions) <= LARGEST_COMPILED
+        compiled = self.cost <= LARGEST_COMPILED
         self.lanes = lanes or (preferred_lanes() if compiled else INTERPRETED_LANES)
         writer = emit.Writer(self.lanes)
         if compiled:

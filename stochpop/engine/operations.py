@@ -38,7 +38,7 @@ def _extreme(beaten_if: str) -> Operation:
     )
 
 
-INTRINSICS = {"sqrt": 1, "fabs": 1, "floor": 1, "ceil": 1, "fmuladd": 3}
+INTRINSICS = {"sqrt": 1, "fabs": 1, "floor": 1, "ceil": 1, "rint": 1, "fmuladd": 3}
 
 LIBM = {
     "exp": "exp",
@@ -59,7 +59,11 @@ LIBM = {
     "arctanh": "atanh",
     "gamma": "tgamma",
 }
-"""Functions that the C library computes, one lane at a time."""
+"""Functions that the C library computes."""
+
+LANE_BY_LANE = {name: (symbol, 2 if name == "power" else 1) for name, symbol in LIBM.items()}
+"""The scalar function behind each operation that takes one lane at a time, and its operands."""
+LANE_BY_LANE["poisson"] = ("poisson", 2)
 
 OPERATIONS = {
     "add": _infix("real", "fadd"),
@@ -72,6 +76,7 @@ OPERATIONS = {
     "absolute": _called("llvm.fabs.{v}", 1),
     "floor": _called("llvm.floor.{v}", 1),
     "ceil": _called("llvm.ceil.{v}", 1),
+    "rint": _called("llvm.rint.{v}", 1),
     "maximum": _extreme("olt"),
     "minimum": _extreme("ogt"),
     "less": _infix("real", "fcmp olt", "flag"),
@@ -94,5 +99,5 @@ OPERATIONS = {
     "right_shift": _infix("bits", "lshr"),
     "as_bits": Operation("bits", ("real",), "{r} = bitcast {real} {a} to {bits}"),
     "as_real": Operation("real", ("bits",), "{r} = bitcast {bits} {a} to {real}"),
-    **{name: _called(f"each.{name}", 2 if name == "power" else 1) for name in LIBM},
+    **{name: _called(f"each.{name}", LANE_BY_LANE[name][1]) for name in LANE_BY_LANE},
 }

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,12 @@ State = Mapping[str, Sequence[Lanes]]
 
 RANDOM = "random"
 """The group that holds a generator's words. Every other group holds real numbers."""
+
+
+class Groups(Protocol):
+    """The state of some lanes: for each group, an array `[member, lane]`."""
+
+    def __getitem__(self, group: str, /) -> Lanes: ...
 
 
 class Clock(NamedTuple):

@@ -72,6 +72,12 @@ def signs(generator: Generator, count: int) -> list[Lanes]:
     return drawn
 
 
+def poisson(generator: Generator, mean: Lanes) -> Lanes:
+    """A Poisson count, in a kernel: this alone has no twin on arrays."""
+    word = generator.word()
+    return word.graph.apply("poisson", mean, as_real(word))
+
+
 def log(x: Lanes) -> Lanes:
     """The natural logarithm of a positive, normal number: x = 2ᵉ m, with m between √½ and √2."""
     shifted = as_bits(x) + (_ONE - _ROOT_HALF)

@@ -10,9 +10,11 @@ from stochpop.engine.kernel import Array
 from stochpop.ensemble.settings import Settings
 from stochpop.ensemble.totals import Totals
 from stochpop.methods.course import Course
+from stochpop.methods.registry import JUMPING
 from stochpop.methods.sampler import FEW
 from stochpop.model.expression import ZERO, Call, names, nodes, text
 from stochpop.model.scheme import Scheme, dependents, numbers
+from stochpop.model.switches import switches
 
 _SHARE_OF_TIME = 0.05
 _SHARE_OF_PATHS = 0.001
@@ -25,6 +27,8 @@ def listed(names: Sequence[str], most: int = 5) -> str:
 
 def percent(share: float) -> str:
     """A share as a percentage that is never rounded to none or to all."""
+    if np.isnan(share):
+        return "–"
     if 0.995 <= share < 1:
         return "over 99%"
     rounded = float(f"{100 * share:.2g}")
@@ -34,22 +38,29 @@ def percent(share: float) -> str:
 
 
 def of_sampling(course: Course, settings: Settings, totals: Totals) -> Iterator[str]:
-    yield from _of_diffusion(course.scheme, totals, course.until)
-    yield from _of_equalities(course)
+    if settings.method not in JUMPING:
+        yield from _of_diffusion(course.scheme, totals, course.until)
+        yield from _of_equalities(course)
+    elif totals.clipped:
+        share = percent(totals.clipped / settings.paths)
+        yield f"An event asked for a negative count in {share} of the paths, and got zero."
     yield from _of_statistics(settings.names, totals)
 
 
 def _of_equalities(course: Course) -> Iterator[str]:
     """Whether an event waits for a value that a continuous state steps over."""
     moving = dependents(course.scheme, course.scheme.species)
-    for number, condition in course.network.watched.items():
+    conditions = {f"Event {n + 1}": c for n, c in course.network.watched.items()}
+    if course.network.timing and course.network.timing.condition:
+        conditions["The passage"] = course.network.timing.condition
+    for waiter, condition in conditions.items():
         for part in nodes(condition):
             is_equality = (
                 isinstance(part, Call) and part.function == "==" and ZERO not in part.arguments
             )
             if is_equality and moving.intersection(names(part)):
                 yield (
-                    f"Event {number + 1} waits for {text(part)}, which a continuous state passes "
+                    f"{waiter} waits for {text(part)}, which a continuous state passes "
                     "without ever meeting. Write >= or <=."
                 )
 
@@ -99,6 +110,27 @@ def of_limit(course: Course, states: Array) -> Iterator[str]:
             f"The limit of {listed(fallen)} is negative by t = {times[negative.any(axis=1)][0]:.6g}"
             ". It follows the laws as written, which go on taking from a species that is gone."
         )
+
+
+def of_linear_noise(course: Course, states: Array) -> Iterator[str]:
+    """Whether the fluctuations about a limit `[time, row]` can be taken to be small and smooth."""
+    network, scheme = course.network, course.scheme
+    counts = states[:, : len(network.species)] * scheme.size
+    shares = ((counts > 0) & (counts < FEW)).mean(axis=0)
+    few = [
+        n
+        for n, s in zip(network.species, shares, strict=True)
+        if s > _SHARE_OF_TIME and n not in scheme.fixed
+    ]
+    if few:
+        yield (
+            f"Too few individuals for lna: the limit of {listed(few)} is below {FEW}. The method "
+            "exact is right for small numbers."
+        )
+    moving = dependents(scheme, scheme.species)
+    rates = (way.step.forward for way in network.ways if way.varies)
+    if any(moving.intersection(names(part)) for part in switches(scheme, rates, moving)):
+        yield "A rate jumps with the state, which lna cannot see: its variances may be far off."
 
 
 def _of_statistics(names: Sequence[str], totals: Totals) -> Iterator[str]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Unpack
 
-from stochpop.ensemble.findings import Finding, findings, verdict
+from stochpop.ensemble.findings import Deviation, Finding, deviations, findings, verdict
 from stochpop.ensemble.results import Ensemble
 from stochpop.ensemble.settings import RunOptions, settings_for
 from stochpop.ensemble.simulation import Simulation
@@ -32,7 +32,7 @@ class Comparison(Displayed):
 
     @property
     def ensemble(self) -> Ensemble:
-        """That of the first method, which `findings` and `verdict` speak of."""
+        """That of the first method, which `findings` speaks of."""
         return next(iter(self.ensembles.values()))
 
     @property
@@ -44,10 +44,21 @@ class Comparison(Displayed):
         """For each species, how the ensemble differs from the limit."""
         return FrozenMap(findings(self.ensemble, self.limit))
 
+    @cached_property
+    def against_exact(self) -> Mapping[str, Mapping[str, Deviation]]:
+        """If `exact` is among the methods, how far each other one is from it, by species."""
+        exact = self.ensembles.get("exact")
+        return FrozenMap(
+            (method, FrozenMap(deviations(ensemble, exact)))
+            for method, ensemble in self.ensembles.items()
+            if exact is not None and ensemble is not exact
+        )
+
     @property
     def verdict(self) -> str:
-        """Whether the deterministic model will do."""
-        return verdict(self.ensemble, self.limit, self.findings)
+        """Whether the deterministic model will do: by `exact`, or else by the first method."""
+        judge = self.ensembles.get("exact", self.ensemble)
+        return verdict(judge, self.limit, findings(judge, self.limit))
 
 
 def compare(

@@ -46,11 +46,49 @@ class Finding:
     """The share of the paths in which the species has died out by the end."""
 
 
-def findings(ensemble: Ensemble, limit: DataArray) -> dict[str, Finding]:
+@dataclass(frozen=True, kw_only=True)
+class Deviation:
+    """How one species under an approximate method differs from the exact process."""
+
+    gap: float
+    """Its mean minus the exact one, where they are farthest apart."""
+    time: float
+    explained: bool
+    """Whether the Monte-Carlo error of the two explains that gap."""
+    spread_gap: float
+    """Its standard deviation minus the exact one, where those are farthest apart."""
+    died_out_gap: float
+    """Its share of paths in which the species died out, minus the exact one."""
+
+
+def _by_chance(ensemble: Ensemble) -> float:
+    """The standard errors that chance can reach, by Bonferroni's bound over all the gaps."""
     from scipy.special import stdtrit
 
-    # Bonferroni's bound, since the largest of many gaps is large by chance alone.
-    chance = -stdtrit(max(1, ensemble.path_count - 1), _FALSE_ALARM / (2 * limit.size))
+    return -stdtrit(max(1, ensemble.path_count - 1), _FALSE_ALARM / (2 * ensemble.mean.size))
+
+
+def deviations(ensemble: Ensemble, exact: Ensemble) -> dict[str, Deviation]:
+    gaps, spreads = ensemble.mean - exact.mean, ensemble.variance**0.5 - exact.variance**0.5
+    errors = (ensemble.standard_error**2 + exact.standard_error**2) ** 0.5
+    died = (ensemble.died_out - exact.died_out).reindex(species=gaps.species)
+    found = {}
+    for n, name in enumerate(gaps.species.values.tolist()):
+        gap, spread = gaps.values[:, n], spreads.values[:, n]
+        at = np.argmax(np.nan_to_num(np.abs(gap)))
+        allowed = _by_chance(exact) * errors.values[at, n] + 1e-7 * abs(exact.mean.values[at, n])
+        found[name] = Deviation(
+            gap=float(gap[at]),
+            time=float(gaps.time[at]),
+            explained=not abs(gap[at]) > allowed,
+            spread_gap=float(spread[np.argmax(np.nan_to_num(np.abs(spread)))]),
+            died_out_gap=float(died[n]),
+        )
+    return found
+
+
+def findings(ensemble: Ensemble, limit: DataArray) -> dict[str, Finding]:
+    chance = _by_chance(ensemble)
     died = dict(zip(ensemble.scheme.species, ensemble.died_out.values, strict=True))
     arrays = (limit, ensemble.mean, ensemble.variance**0.5, ensemble.standard_error)
     found = {}
@@ -78,7 +116,7 @@ def findings(ensemble: Ensemble, limit: DataArray) -> dict[str, Finding]:
 
 def verdict(ensemble: Ensemble, limit: DataArray, found: Mapping[str, Finding]) -> str:
     """A sentence or two on whether the deterministic model will do."""
-    if not any(finding.spread > 0 for finding in found.values()) and ensemble.path_count == 1:
+    if ensemble.path_count == 1 and ensemble.method != "lna":
         return "A single path has no spread, so it cannot show what chance does."
     end = dict(zip(found, limit.values[-1] * ensemble.scheme.size, strict=True))
     lost = [name for name, f in found.items() if f.died_out >= _MANY_DEAD and end[name] >= 1]
@@ -95,6 +133,12 @@ def verdict(ensemble: Ensemble, limit: DataArray, found: Mapping[str, Finding]) 
     if faults:
         return f"The deterministic model will not do: {'; '.join(faults)}."
     close = "within Monte-Carlo error" + f" or {percent(max(gap, 0.001))}" * (gap > 0)
+    if ensemble.method == "lna":
+        doubt = "will do" if spread <= _LARGE_SPREAD else "will not do for a single population"
+        return (
+            f"By lna, whose mean is the limit itself, the deterministic model {doubt}: {wide} "
+            f"scatters by up to {percent(spread)} of its level."
+        )
     if spread > _LARGE_SPREAD:
         return (
             f"The deterministic model will do for the mean, which follows it {close}, but not for "

@@ -28,7 +28,7 @@ def labelled(name: str, values: Any, **axes: Any) -> DataArray:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Ensemble(Displayed):
-    """The statistics of many paths. A deterministic method gives one path, with no variance."""
+    """The statistics of many paths. `ode` and `rk4` give one path with no variance; `lna`, none."""
 
     scheme: Scheme
     method: str
@@ -66,4 +66,5 @@ class Ensemble(Displayed):
     @property
     def standard_error(self) -> DataArray:
         """The Monte-Carlo error of the mean."""
-        return ((self.variance / self.path_count) ** 0.5).rename("standard_error")
+        variance = self.variance * (self.seed is not None)
+        return ((variance / self.path_count) ** 0.5).rename("standard_error")

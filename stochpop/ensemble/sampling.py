@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Generic, TypeVar
@@ -16,6 +16,7 @@ from stochpop.ensemble.totals import Totals, observed
 from stochpop.ensemble.workers import Block, blocks, in_order
 from stochpop.errors import ComputationError
 from stochpop.methods.course import Course
+from stochpop.methods.registry import sampler_for
 from stochpop.methods.sampler import Sample, Sampler, Tick
 
 _BLOCK_BYTES = 2**27
@@ -40,6 +41,14 @@ class _Task(Generic[R]):
             return error  # Raised in its turn, so that the workers do not decide which is met.
         with np.errstate(all="ignore"):
             return self.digest(course, self.settings, block, sample)
+
+
+def prepared(
+    settings: Settings, courses: Sequence[Course], fastest: Callable[[Course], float]
+) -> tuple[Sampler, list[str]]:
+    """The method of the settings at a step that suits these courses, and any doubts about it."""
+    chosen = {name: getattr(settings, name) for name in ("dt", "draws", "paths", "max_events")}
+    return sampler_for(settings.method, courses, fastest, **chosen)
 
 
 @contextmanager

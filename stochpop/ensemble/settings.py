@@ -11,7 +11,7 @@ import numpy as np
 
 from stochpop.engine.kernel import Array
 from stochpop.errors import InputError, located, unknown
-from stochpop.methods.registry import DETERMINISTIC, distribution_for
+from stochpop.methods.registry import WITHOUT_SAMPLING, distribution_for
 from stochpop.model import limits
 from stochpop.model.defaults import RUN_KEYS, method_name, run_options, whole
 from stochpop.model.parser import as_number
@@ -30,6 +30,7 @@ class SamplingOptions(TypedDict, total=False):
     seed: int | None
     dt: float | None
     draws: str | None
+    max_events: int | None
     observe: str | Sequence[str] | None
     jobs: int | None
     progress: bool | None
@@ -51,6 +52,7 @@ class Settings:
     seed: int
     dt: float | None
     draws: str | None
+    max_events: int | None
     names: tuple[str, ...]
     """What is recorded: the species, and then what is observed beside them."""
     keep: int
@@ -75,7 +77,7 @@ def settings_for(
     limits.require_room(32 * path_bytes, "Record fewer points in time.")
     every = []
     for method in chosen:
-        paths = 1 if method in DETERMINISTIC else run.get("paths", 1000)
+        paths = 1 if method in WITHOUT_SAMPLING else run.get("paths", 1000)
         every.append(
             Settings(
                 times=times,
@@ -84,6 +86,7 @@ def settings_for(
                 seed=seed,
                 dt=run.get("dt"),
                 draws=distribution_for(chosen, method, options.get("draws")),
+                max_events=run.get("max_events"),
                 names=names,
                 keep=_kept(options.get("keep"), paths, path_bytes),
                 covariance=path_bytes * len(names) <= _COVARIANCE_BYTES,

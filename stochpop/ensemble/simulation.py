@@ -11,18 +11,16 @@ import numpy as np
 from stochpop.engine.kernel import Array
 from stochpop.ensemble import cautions
 from stochpop.ensemble.results import Ensemble, labelled
-from stochpop.ensemble.sampling import gather
+from stochpop.ensemble.sampling import gather, prepared
 from stochpop.ensemble.settings import RunOptions, Settings, one_method
-from stochpop.ensemble.totals import observed
+from stochpop.ensemble.solutions import Solver
 from stochpop.errors import warn
 from stochpop.methods.course import Course
-from stochpop.methods.faults import require_sound_start
 from stochpop.methods.ode import Flow
-from stochpop.methods.registry import DETERMINISTIC, sampler_for, solve_deterministic
+from stochpop.methods.registry import WITHOUT_SAMPLING, require_start
 from stochpop.methods.sampler import Sampler
 from stochpop.methods.stability import scout
-from stochpop.methods.system import Network
-from stochpop.methods.timeline import largest_step
+from stochpop.methods.system import Network, Timing
 from stochpop.model.scheme import Scheme
 
 
@@ -43,6 +41,7 @@ def simulate(
         dt: The longest step. Without one, a step is chosen whose bias is below the Monte-Carlo
             error.
         draws: `gaussian`, `three-point` or `two-point`, where the method has the choice.
+        max_events: The budget of one path of a jump method; 10⁸ by default.
         keep: How many paths are stored whole, or `"all"`; 1,000 by default.
         observe: Definitions to record beside the species.
         jobs: The number of workers; every core by default. It never changes the result.
@@ -61,14 +60,14 @@ def simulate(
 class Simulation:
     """A scheme and its output times, with what runs by different methods have in common."""
 
-    def __init__(self, scheme: Scheme, times: Array) -> None:
+    def __init__(self, scheme: Scheme, times: Array, timing: Timing | None = None) -> None:
         self._scheme = scheme
-        self._network = Network(scheme)
+        self._network = Network(scheme, timing)
         self.course = Course(self._network, scheme, times)
 
     def ensemble(self, settings: Settings) -> Ensemble:
-        if settings.method in DETERMINISTIC:
-            return self._deterministic(settings)
+        if settings.method in WITHOUT_SAMPLING:
+            return self._solved(settings)
         sampler, doubts = self.sampler(settings)
         totals, kept = gather(sampler, self.course, settings)
         return self._result(
@@ -79,7 +78,7 @@ class Simulation:
             kept,
             totals.died / settings.paths,
             [*doubts, *cautions.of_sampling(self.course, settings, totals)],
-            dt=sampler.dt and largest_step(self.course.timeline.legs(sampler.dt)),
+            dt=sampler.largest_step(self.course),
             seed=settings.seed,
             clipped=totals.clipped,
             clips=totals.clips,
@@ -87,26 +86,31 @@ class Simulation:
 
     def sampler(self, settings: Settings) -> tuple[Sampler, list[str]]:
         """The stochastic method, ready to run, and any doubts about its step."""
-        require_sound_start(self.course)
-        cases = [(self.course, self._fastest)]
-        return sampler_for(
-            settings.method, cases, dt=settings.dt, draws=settings.draws, paths=settings.paths
-        )
+        require_start(settings.method, self.course)
+        return prepared(settings, [self.course], lambda _: self._fastest)
 
     @cached_property
     def _fastest(self) -> float:
         return scout(Flow(self._network, drift=True), self.course)
 
-    def _deterministic(self, settings: Settings) -> Ensemble:
-        states, dt, doubts = solve_deterministic(settings.method, self.course, settings.dt)
-        n = len(self._network.species)
-        doubts += cautions.of_limit(self.course, states)
-        mean = observed(self.course, settings.names, states[:, :, None])[..., 0]
-        covariance = np.zeros((*mean.shape, mean.shape[1])) if settings.covariance else None
-        kept = mean[None][: settings.keep]
-        extra = {"dt": dt, "seed": None, "clipped": 0, "clips": 0}
-        zero = np.zeros_like(mean)
-        return self._result(settings, mean, zero, covariance, kept, np.zeros(n), doubts, **extra)
+    def _solved(self, settings: Settings) -> Ensemble:
+        solution = Solver(self._network).solve(self.course, settings)
+        mean, covariance, noisy = solution.mean, solution.covariance, settings.method == "lna"
+        if settings.covariance and not noisy:
+            covariance = np.zeros((*mean.shape, mean.shape[1]))
+        return self._result(
+            settings,
+            mean,
+            solution.variance,
+            covariance,
+            mean[None][: 0 if noisy else settings.keep],
+            np.full(len(self._network.species), np.nan if noisy else 0.0),
+            solution.warnings,
+            dt=solution.dt,
+            seed=None,
+            clipped=0,
+            clips=0,
+        )
 
     def _result(
         self,

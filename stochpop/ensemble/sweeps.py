@@ -14,15 +14,14 @@ from stochpop.engine.kernel import Array
 from stochpop.ensemble import cautions
 from stochpop.ensemble.grid import Grid, checked_axes
 from stochpop.ensemble.results import labelled
-from stochpop.ensemble.sampling import outcomes, statistics
+from stochpop.ensemble.sampling import outcomes, prepared, statistics
 from stochpop.ensemble.settings import SamplingOptions, Settings, one_method, require_known
-from stochpop.ensemble.totals import Totals, observed
+from stochpop.ensemble.solutions import Solver, as_solution
+from stochpop.ensemble.totals import Totals
 from stochpop.errors import ComputationError, InputError, warn
-from stochpop.methods.faults import require_sound_start
 from stochpop.methods.ode import Flow
-from stochpop.methods.registry import DETERMINISTIC, sampler_for, solve_deterministic
+from stochpop.methods.registry import WITHOUT_SAMPLING, require_start
 from stochpop.methods.stability import scout
-from stochpop.methods.timeline import largest_step
 from stochpop.model import limits
 from stochpop.model.display import Displayed
 from stochpop.model.scheme import Scheme
@@ -89,7 +88,7 @@ def sweep(
         method=settings.method,
         draws=settings.draws,
         dt=max(run.steps, default=None),
-        seed=None if settings.method in DETERMINISTIC else settings.seed,
+        seed=None if settings.method in WITHOUT_SAMPLING else settings.seed,
         path_count=settings.paths,
         mean=on_grid("mean", run.mean),
         variance=on_grid("variance", run.variance),
@@ -112,13 +111,14 @@ class _Run:
         self.steps: list[float] = []
         self._general: list[str] = []
         self._doubts: dict[int, list[str]] = {}
-        if settings.method not in DETERMINISTIC:
+        if settings.method not in ("ode", "rk4"):
             self._require_sound_starts()
         ends, fastest = grid.limits()
         for point, course in enumerate(grid.courses):
-            self.limit[point] = observed(course, settings.names, ends[point][None, :, None]).ravel()
-            self._doubts[point] = list(cautions.of_limit(course, ends[point][None]))
-        if settings.method in DETERMINISTIC:
+            self.limit[point], *_, self._doubts[point] = as_solution(
+                course, settings.names, ends[point][None]
+            )
+        if settings.method in WITHOUT_SAMPLING:
             self._solve(ends)
         else:
             self._sample(fastest)
@@ -126,28 +126,33 @@ class _Run:
     def _require_sound_starts(self) -> None:
         for point, course in enumerate(self.grid.courses):
             try:
-                require_sound_start(course)
+                require_start(self._settings.method, course)
             except InputError as error:
                 error.place = f"at {self.grid.label(point)}"
                 raise
 
     def _solve(self, ends: Array) -> None:
-        settings, n = self._settings, len(self.grid.network.species)
+        settings, solver = self._settings, Solver(self.grid.network)
         for point, course in enumerate(self.grid.courses):
-            states = ends[point][None]
-            if settings.method != "ode" or np.isnan(states).any():
-                try:
-                    states, dt, doubts = solve_deterministic(settings.method, course, settings.dt)
-                except ComputationError as error:
-                    self.failures[point] = error
-                    continue
-                self.steps += [dt] if dt else []
-                self._doubts[point] += doubts
-            self.mean[point] = observed(course, settings.names, states[:, :, None]).ravel()
-            self.variance[point] = self.died_out[point, :n] = 0
+            try:
+                if settings.method == "ode" and not np.isnan(ends[point]).any():
+                    solution = as_solution(course, settings.names, ends[point][None])
+                else:
+                    solution = solver.solve(course, settings)
+            except ComputationError as error:
+                self.failures[point] = error
+                continue
+            self.mean[point], self.variance[point] = solution.mean, solution.variance
+            self.died_out[point, : len(course.scheme.species)] = (
+                np.nan if settings.method == "lna" else 0
+            )
+            self.steps += filter(None, [solution.dt])
+            self._doubts[point] += solution.warnings
 
     def _sample(self, fastest: Array) -> None:
         settings, flow = self._settings, Flow(self.grid.network, drift=True)
+        if settings.method == "exact":  # It has no step to choose, and sees explosions itself.
+            fastest = np.zeros_like(fastest)
         for point in np.flatnonzero(np.isnan(fastest)).tolist():
             try:
                 fastest[point] = scout(flow, self.grid.courses[point])
@@ -156,10 +161,8 @@ class _Run:
         courses = {p: c for p, c in enumerate(self.grid.courses) if p not in self.failures}
         if not courses:
             return
-        cases = [(courses[p], float(fastest[p])) for p in self._pilots(list(courses), fastest)]
-        sampler, self._general = sampler_for(
-            settings.method, cases, dt=settings.dt, draws=settings.draws, paths=settings.paths
-        )
+        pilots = {courses[p]: float(fastest[p]) for p in self._pilots(list(courses), fastest)}
+        sampler, self._general = prepared(settings, list(pilots), pilots.__getitem__)
         totals: dict[int, Totals] = {}
         with outcomes(sampler, courses, settings, statistics) as results:
             for (point, first, _), outcome in results:
@@ -172,7 +175,7 @@ class _Run:
             self.mean[point], self.variance[point] = own.moments.mean, own.moments.variance
             self.died_out[point, : len(own.died)] = own.died / settings.paths
             self._doubts[point] += cautions.of_sampling(course, settings, own)
-            self.steps += [largest_step(course.timeline.legs(sampler.dt))] if sampler.dt else []
+            self.steps += filter(None, [sampler.largest_step(course)])
 
     def _pilots(self, points: list[int], fastest: Array) -> list[int]:
         """The points that choose the step: the corners, some between them, and the stiffest."""

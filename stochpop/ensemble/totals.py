@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from stochpop.engine.kernel import Array
 from stochpop.methods.course import Course
 from stochpop.methods.sampler import Sample
-from stochpop.model.dying import beyond_return
 
 
 @dataclass(frozen=True)
@@ -89,9 +88,7 @@ def died_out(course: Course, sample: Sample) -> NDArray[np.bool_]:
     """Whether each species, in each path, has been present and is now gone for good."""
     end = sample.records[-1]
     died = (end[: len(sample.was_present)] == 0) & sample.was_present
-    some = died.any(axis=0)
-    died[:, some] &= beyond_return(course.scheme, end[:, some], course.until)
-    return died
+    return died & course.mortality.gone(end) if died.any() else died
 
 
 def observed(course: Course, names: tuple[str, ...], records: Array) -> Array:

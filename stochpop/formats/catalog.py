@@ -38,12 +38,19 @@ def find(scheme: PathLike) -> Path:
 
 
 def load(scheme: PathLike, scenario: str | None = None) -> Scheme:
-    """The scheme of a file or of a bundled name, in one of its scenarios if you like.
+    """The scheme of a TOML or SBML file or of a bundled name, in a scenario if you like.
 
     >>> load("predator-two-preys", scenario="limit-cycle").parameters["c"]
     0.83
     """
-    loaded = read_scheme(decode(read_bytes(find(scheme))), str(scheme), scenario)
+    data = read_bytes(find(scheme))
+    if _is_xml(text := decode(data)):
+        from stochpop.formats.sbml.reader import read_sbml
+
+        loaded = read_sbml(data, str(scheme))
+        loaded = loaded if scenario is None else loaded.replace(scenario=scenario)
+    else:
+        loaded = read_scheme(text, str(scheme), scenario)
     warn(loaded.warnings)
     return loaded
 
@@ -52,11 +59,21 @@ def starting_text(scheme: PathLike | None) -> str:
     """The text of a scheme to edit, with its comments; or else that of the template."""
     path = Path(__file__).with_name("template.toml") if scheme is None else find(scheme)
     text = decode(read_bytes(path))
-    read_scheme(text, str(scheme))
-    return text
+    loaded = load(path)
+    return scheme_text(loaded) if _is_xml(text) else text
+
+
+def _is_xml(text: str) -> bool:
+    return text.lstrip().startswith("<")
 
 
 def write_scheme(scheme: Scheme, path: PathLike) -> list[str]:
     """Write the scheme in the format that the suffix names, and return any warnings."""
-    write_text(destination(path, [".toml"]), scheme_text(scheme))
-    return []
+    target = destination(path, [".toml", ".xml", ".sbml"])
+    if target.suffix.lower() == ".toml":
+        write_text(target, scheme_text(scheme))
+        return []
+    from stochpop.formats.sbml.writer import export_warnings, sbml_text
+
+    write_text(target, sbml_text(scheme))
+    return list(export_warnings(scheme))

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Protocol
 
 import numpy as np
 
 from stochpop.engine.kernel import Array
-from stochpop.engine.program import Clock, State
+from stochpop.engine.program import Clock, Groups, State
 from stochpop.engine.trace import Lanes
-from stochpop.methods import events
+from stochpop.methods import events, timing
 from stochpop.methods.course import Course
 from stochpop.methods.faults import diagnose
 from stochpop.methods.sampler import FEW, Sample, Tick
@@ -22,23 +21,22 @@ NEGLIGIBLE = 1e-9
 """Firings. A rate that is negative by less than this is zero, but for rounding."""
 
 
-class Groups(Protocol):
-    """The state of some paths: for each group, an array `[member, path]` that can be written."""
-
-    def __getitem__(self, group: str, /) -> Lanes: ...
-
-
 def groups(network: Network) -> dict[str, int]:
     """What a path carries. `fault` is the time at which it stopped, or infinity."""
     n = len(network.species)
     watching = {"x": network.rows, "held": len(network.watched), "fault": 1}
-    return {**watching, "peak": n, "scarce": n, "added": n, "clips": 1}
+    return {**watching, "peak": n, "scarce": n, "added": n, "clips": 1, **timing.groups(network)}
 
 
 def at_start(course: Course) -> Mapping[str, Lanes]:
     """The groups that do not start at zero."""
     x = course.start[:, None]
-    return {"x": x, "peak": x[: len(course.network.species)], "fault": np.inf}
+    return {
+        "x": x,
+        "peak": x[: len(course.network.species)],
+        "fault": np.inf,
+        **timing.at_start(course),
+    }
 
 
 def arrays_at_start(course: Course, paths: int) -> dict[str, Array]:
@@ -59,13 +57,16 @@ def accept(system: System, state: State, proposal: Vector, clock: Clock) -> Stat
     fired, held = events.after_step(system, events.Watch(cut, state["held"]), clock.end)
     kept = system.cut(fired) if held else cut
     added = (cut - proposal) + (kept - Vector(fired)) if held else cut - proposal
-    new = Vector(np.where(sound, after, before) for after, before in zip(kept, x, strict=True))
+    over = timing.is_over(system, state)
+    moves = sound & np.logical_not(over)
+    new = Vector(np.where(moves, after, before) for after, before in zip(kept, x, strict=True))
     few, n = FEW * system.individual, len(state["peak"])
     scarce = Vector(np.where((value > 0.0) & (value < few), clock.h, 0.0) for value in new[:n])
     return {
         "x": new,
         "held": held,
-        "fault": [np.minimum(fault, np.where(sound, np.inf, clock.t))],
+        "fault": [np.minimum(fault, np.where(sound | over, np.inf, clock.t))],
+        **timing.noted(system, state, [x, cut, new] if held else [x, new], clock.end),
         "scarce": Vector(state["scarce"]) + scarce,
         **_account(state, new[:n], added[:n]),
     }
@@ -99,6 +100,7 @@ def fire_timed(course: Course, state: Groups, stop: int) -> None:
     watch = events.Watch(state["x"].copy(), state["held"])
     fired, held = events.at_time(system, watch, timeline.leave[stop], timeline.due[stop])
     kept = system.cut(fired)
+    store(state, timing.noted(system, state, [watch.x, kept], timeline.time[stop]))
     store(state, {"x": kept, "held": held, **_account(state, kept[:n], (kept - Vector(fired))[:n])})
 
 
@@ -146,4 +148,5 @@ def each_step(state: Groups, legs: Legs, step: Callable[[Clock], None]) -> Array
 
 
 def sample_of(records: Array, state: Groups) -> Sample:
-    return Sample(records, state["peak"] > 0, state["scarce"], state["added"], state["clips"][0])
+    accounts = (state["scarce"], state["added"], state["clips"][0])
+    return Sample(records, state["peak"] > 0, *accounts, state["fell"], state["passage"])

@@ -10,6 +10,7 @@ from stochpop.engine.kernel import Array
 from stochpop.engine.program import Program
 from stochpop.methods.system import Network, System
 from stochpop.methods.timeline import Timeline
+from stochpop.model.dying import Mortality
 from stochpop.model.scheme import Scheme
 
 
@@ -28,6 +29,10 @@ class Course:
     @cached_property
     def system(self) -> System:
         return System(self.network, self.values)
+
+    @cached_property
+    def mortality(self) -> Mortality:
+        return Mortality(self.scheme, self.until)
 
     def inputs(self, program: Program) -> Array:
         """The values as a kernel takes them. Block after block asks for the same."""

@@ -17,7 +17,7 @@ from stochpop.methods.langevin import Langevin, Noise
 from stochpop.methods.method import Draws, Method
 from stochpop.methods.sampler import Sample, Tick
 from stochpop.methods.system import Network, System
-from stochpop.methods.timeline import Legs
+from stochpop.methods.timeline import Legs, largest_step
 from stochpop.methods.vector import Vector
 
 BLOCK = 256
@@ -76,6 +76,9 @@ class DiffusionSampler:
         self._diffusion = diffusion
         self.dt = dt
         _ = diffusion.kernel  # Compiled now, and not by each of the workers.
+
+    def largest_step(self, course: Course) -> float:
+        return largest_step(course.timeline.legs(self.dt))
 
     def sample(self, course: Course, seed: int, first: int, count: int, tick: Tick) -> Sample:
         legs = course.timeline.legs(self.dt)

@@ -16,8 +16,12 @@ _ROUNDS_IN_A_KERNEL = 3
 """A longer chain of events, each set off by the last, goes on after the next step."""
 _MOST_ROUNDS = 1000
 
-Mend = Callable[[Lanes], Lanes]
-"""What a method makes of the value that an event gives a species."""
+Mend = Callable[[str, Lanes], Lanes]
+"""What a method makes of the value that an event gives a name."""
+
+
+def _as_it_is(_: str, value: Lanes) -> Lanes:
+    return value
 
 
 class Watch(NamedTuple):
@@ -27,7 +31,7 @@ class Watch(NamedTuple):
     held: Sequence[Lanes]
 
 
-def after_step(system: System, watch: Watch, t: Lanes, mend: Mend = lambda x: x) -> Watch:
+def after_step(system: System, watch: Watch, t: Lanes, mend: Mend = _as_it_is) -> Watch:
     """Fire the events whose conditions have turned true, in a fixed number of rounds."""
     for _ in range(min(len(watch.held), _ROUNDS_IN_A_KERNEL)):
         watch, _ = _round(system, watch, t, (), mend)
@@ -36,7 +40,7 @@ def after_step(system: System, watch: Watch, t: Lanes, mend: Mend = lambda x: x)
 
 
 def at_time(
-    system: System, watch: Watch, t: float, due: Collection[int], mend: Mend = lambda x: x
+    system: System, watch: Watch, t: float, due: Collection[int], mend: Mend = _as_it_is
 ) -> Watch:
     """Fire the timed events `due`, and all that follow from them or from the state."""
     with np.errstate(all="ignore"):
@@ -71,7 +75,8 @@ def _round(
     for number in sorted(firing):
         scope = system.scope(x, t)
         for name, formula in network.scheme.events[number].assignments.items():
-            for row, value in network.layout.setting(name, scope.value(formula)).items():
-                value = np.where(firing[number], value, x[row])
-                x[row] = mend(value) if row < len(network.species) else value
+            for row, value in network.layout.setting(
+                name, mend(name, scope.value(formula))
+            ).items():
+                x[row] = np.where(firing[number], value, x[row])
     return Watch(Vector(x), [np.where(holds, 1.0, 0.0) for holds in now]), list(firing.values())

@@ -19,6 +19,12 @@ def require_sound_start(course: Course) -> None:
     network, system = course.network, course.system
     scope = system.scope(course.start, np.float64(0))
     for way in network.ways:
+        if way.step.net:
+            raise InputError(
+                f"{_named(network, way)} is a net rate, which says nothing of the noise",
+                "Use the method ode, or give each direction a rate of its own with <=>. In SBML, "
+                "write the law as the forward rate minus the backward one.",
+            )
         with np.errstate(all="ignore"):
             rate = system.rate(way, scope)
             value = rate if way.step.whole else scope.value(way.step.forward)
@@ -66,4 +72,5 @@ def explosion(species: str, t: float) -> ExplosionError:
 
 def _named(network: Network, way: Way) -> str:
     kind = "rate" if way.step.whole else "coefficient"
-    return f'the {kind} of step {way.number + 1}, "{network.scheme.steps[way.number]}",'
+    step = network.scheme.steps[way.number]
+    return f'the {kind} of step {step.label or way.number + 1}, "{step}",'

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -16,12 +16,6 @@ from stochpop.methods.faults import UNDEFINED, diagnose, explosion
 
 OfState = Callable[[float, Array], Array]
 
-_ATTEMPTS = (("LSODA", 1e-12, 1e-30), ("LSODA", 1e-11, 1e-14), ("Radau", 1e-9, 1e-12))
-"""The solver, the relative tolerance, and the absolute one as a share of the largest value.
-
-The first keeps the digits of a population that sinks very low before it recovers. The others
-serve where rounding in the rates, or a jump in them, makes that too much to ask.
-"""
 _STEPS_OVER_TIME = 500
 """The fewest steps where a pulse in time, or a condition that holds briefly, could be missed."""
 _REVIEW = 5_000
@@ -39,6 +33,15 @@ class Accuracy(NamedTuple):
     atol: float | Array
 
 
+EXACTING = (
+    Accuracy("LSODA", 1e-12, 1e-30),
+    Accuracy("LSODA", 1e-11, 1e-14),
+    Accuracy("Radau", 1e-9, 1e-12),
+)
+"""The first keeps the digits of a population that sinks very low before it recovers. The others
+serve where rounding in the rates, or a jump in them, makes that too much to ask."""
+
+
 @dataclass(frozen=True)
 class Problem:
     """y' = f(t, y), where y starts with the rows of the course's state."""
@@ -50,6 +53,8 @@ class Problem:
     """From the time, y and the timed events that are due: y after every event that fires."""
     levels: OfState | None = None
     """Values that stay the same unless a condition on the state changes."""
+    since: float = 0.0
+    """The time of `start`."""
 
 
 class Stride(NamedTuple):
@@ -60,9 +65,11 @@ class Stride(NamedTuple):
     between: Callable[[Array], Array]
 
 
-def solve(problem: Callable[[], Problem], scale: float | Array, exacting: bool = True) -> Array:
-    """y at the output times, as `[time, entry]`, to about eight digits."""
-    *first, last = (Accuracy(s, r, a * scale) for s, r, a in _ATTEMPTS[not exacting :])
+def solve(
+    problem: Callable[[], Problem], scale: float | Array, attempts: Sequence[Accuracy] = EXACTING
+) -> Array:
+    """y at the output times, as `[time, entry]`. Absolute tolerances are shares of `scale`."""
+    *first, last = (accuracy._replace(atol=accuracy.atol * scale) for accuracy in attempts)
     for accuracy in first:
         try:
             return _outputs(problem(), accuracy)
@@ -88,9 +95,12 @@ def _outputs(problem: Problem, accuracy: Accuracy) -> Array:
 def strides(problem: Problem, accuracy: Accuracy) -> Iterator[Stride]:
     """The solver's steps, and a stride of no length after the events of each time."""
     timeline = problem.course.timeline
-    t, y, firings = 0.0, problem.start, 0
+    t, y, firings = problem.since, problem.start, 0
     earlier = 0
     for stop in timeline.breaks:
+        if timeline.time[stop] < t:
+            earlier = stop
+            continue
         window = (timeline.leave[earlier], timeline.arrive[stop])
         while t < timeline.time[stop]:
             for stride in _to_next_change(problem, accuracy, t, y, timeline.time[stop], window):

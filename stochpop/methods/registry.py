@@ -2,29 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from stochpop.engine.kernel import Array
 from stochpop.errors import InputError, unknown
+from stochpop.methods import exact, tau_leap
+from stochpop.methods.counts import starting_counts
 from stochpop.methods.course import Course
 from stochpop.methods.diffusion import Diffusion, DiffusionSampler
 from stochpop.methods.euler import EULER
+from stochpop.methods.faults import require_sound_start
+from stochpop.methods.jumping import MAX_EVENTS, JumpSampler
 from stochpop.methods.method import DISTRIBUTIONS, Method
-from stochpop.methods.ode import Flow
-from stochpop.methods.rk4 import RungeKutta
 from stochpop.methods.roessler import DRI1, RI5, RI6
 from stochpop.methods.sampler import Sampler
 from stochpop.methods.sri2 import SRI2, Sri2Sampler
-from stochpop.methods.stability import instability, scout
-from stochpop.methods.step_size import Pilot, converged_step
+from stochpop.methods.stability import instability
+from stochpop.methods.step_size import Pilot
 from stochpop.methods.tang_xiao import W2ITO1
-from stochpop.methods.timeline import largest_step
 from stochpop.methods.trapezoidal import TRAPEZOIDAL
 
 LANGEVIN: dict[str, Method] = {
     m.name: m for m in (TRAPEZOIDAL, EULER, W2ITO1, RI5, RI6, DRI1, SRI2)
 }
-DETERMINISTIC = ("ode", "rk4")
+JUMPING = ("exact", "tau-leap")
+WITHOUT_SAMPLING = ("lna", "ode", "rk4")
 
 
 def distribution_for(methods: Sequence[str], name: str, draws: str | None) -> str | None:
@@ -44,36 +45,40 @@ def distribution_for(methods: Sequence[str], name: str, draws: str | None) -> st
     return draws or method.distributions[0]
 
 
+def require_start(name: str, course: Course) -> None:
+    """Refuse a course that the stochastic method cannot set out on."""
+    if name in JUMPING:
+        starting_counts(course)
+    require_sound_start(course)
+
+
 def sampler_for(
     name: str,
-    cases: Sequence[tuple[Course, float]],
+    courses: Sequence[Course],
+    fastest: Callable[[Course], float],
     *,
     dt: float | None,
     draws: str | None,
     paths: int,
+    max_events: int | None,
 ) -> tuple[Sampler, list[str]]:
-    """A stochastic method at a step that suits each course with its fastest rate; and warnings."""
-    method, network = LANGEVIN[name], cases[0][0].network
+    """A stochastic method at a step that suits each of the courses; and any warnings."""
+    network, budget = courses[0].network, max_events or MAX_EVENTS
+    if name == "exact":
+        return JumpSampler(network, exact.advance, budget), []
+    # A leap has the bias of the trapezoidal method, so the same pilot paths find its length.
+    method = LANGEVIN.get(name, TRAPEZOIDAL)
     diffusion = Diffusion(network, method, draws or method.distributions[0])
-    doubts: list[str] = []
+    rates = [(course, fastest(course)) for course in courses]
+    doubts: tuple[str, ...] = ()
     if dt is None:
         pilot = Pilot(diffusion, paths)
-        choice = min(pilot.choose(*case) for case in cases)
-        dt, doubts = choice.dt, list(choice.warnings)
-    stiffest, fastest = max(cases, key=lambda case: case[1])
-    doubts += instability(largest_step(stiffest.timeline.legs(dt)), fastest)
-    return Sri2Sampler(network, dt) if method is SRI2 else DiffusionSampler(diffusion, dt), doubts
-
-
-def solve_deterministic(
-    name: str, course: Course, dt: float | None
-) -> tuple[Array, float | None, list[str]]:
-    """The limit as `[time, row]`, the largest step if that is fixed, and any warnings."""
-    flow = Flow(course.network)
-    if name == "ode":
-        return flow.solve(course), None, []
-    solver, fastest = RungeKutta(course.network), scout(flow, course)
-    dt, doubts = (dt, ()) if dt else converged_step(solver, course, fastest)
-    legs = course.timeline.legs(dt)
-    used = largest_step(legs)
-    return solver.solve(course, legs), used, [*doubts, *instability(used, fastest)]
+        choose = pilot.choose_leap if name == "tau-leap" else pilot.choose
+        dt, doubts = min(choose(*case) for case in rates)
+    sampler: Sampler
+    if name == "tau-leap":
+        sampler = JumpSampler(network, tau_leap.advance, budget, dt)
+    else:
+        sampler = Sri2Sampler(network, dt) if method is SRI2 else DiffusionSampler(diffusion, dt)
+    stiffest, rate = max(rates, key=lambda case: case[1])
+    return sampler, [*doubts, *instability(sampler.largest_step(stiffest) or dt, rate)]

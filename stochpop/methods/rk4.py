@@ -9,7 +9,7 @@ import numpy as np
 
 from stochpop.engine.kernel import Array, Batch
 from stochpop.engine.march import March
-from stochpop.engine.program import Clock, Program, State
+from stochpop.engine.program import Clock, Groups, Program, State
 from stochpop.engine.trace import Lanes
 from stochpop.methods import boundary, events
 from stochpop.methods.course import Course
@@ -68,7 +68,7 @@ class RungeKutta:
         return batch, 1 + _WORK_BETWEEN_RETURNS // (self._kernel.cost * batch.state.shape[1])
 
 
-def _fire(course: Course, state: boundary.Groups, stop: int) -> None:
+def _fire(course: Course, state: Groups, stop: int) -> None:
     watch, timeline = events.Watch(state["x"].copy(), state["held"]), course.timeline
     x, held = events.at_time(course.system, watch, timeline.leave[stop], timeline.due[stop])
     boundary.store(state, {"x": x, "held": held})

@@ -32,7 +32,11 @@ class Sample:
     added: Array | None = None
     """In a diffusion, what was added to each species to keep it from being negative."""
     clips: Array | None = None
-    """In a diffusion, the number of steps after which that was done."""
+    """The number of times that a negative value was set to zero."""
+    fell: Array | None = None
+    """If the run is timed, when each row last fell to zero."""
+    passage: Array | None = None
+    """If the run is timed, when the condition first held, or infinity."""
 
 
 class Sampler(Protocol):
@@ -43,9 +47,8 @@ class Sampler(Protocol):
     threads: bool
     """Whether it runs outside Python's lock, so that threads can share the work."""
 
-    @property
-    def dt(self) -> float | None:
-        """The longest step that it may take, if it has a fixed one."""
+    def largest_step(self, course: Course) -> float | None:
+        """The longest step that it takes, if it has such a thing."""
         ...
 
     def sample(self, course: Course, seed: int, first: int, count: int, tick: Tick) -> Sample:

@@ -25,6 +25,7 @@ from stochpop.methods.langevin import Langevin, Noise
 from stochpop.methods.method import Draws, Method, Needs
 from stochpop.methods.sampler import Sample, Tick
 from stochpop.methods.system import Network, System
+from stochpop.methods.timeline import largest_step
 from stochpop.methods.vector import Vector
 
 
@@ -103,6 +104,9 @@ class Sri2Sampler:
     def __init__(self, network: Network, dt: float) -> None:
         self._stepper = Stepper(network, Noise(network))
         self.dt = dt
+
+    def largest_step(self, course: Course) -> float:
+        return largest_step(course.timeline.legs(self.dt))
 
     def sample(self, course: Course, seed: int, first: int, count: int, tick: Tick) -> Sample:
         seeds = (np.random.SeedSequence(seed, spawn_key=(2, first + n)) for n in range(count))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 
@@ -10,12 +10,19 @@ import numpy as np
 
 from stochpop.engine.kernel import Array
 from stochpop.methods.course import Course
-from stochpop.methods.integration import Accuracy, Stalled, strides
+from stochpop.methods.integration import Accuracy, Problem, Stalled, Stride, strides
 from stochpop.methods.ode import Flow
 
 _MOST_STEPS = 50_000
 _STATES = 100
 _ITERATIONS = 12
+
+
+def rough_path(problem: Problem) -> Iterator[Stride]:
+    """As much of the solution as is quickly had, to a few digits. Raises if it explodes."""
+    with suppress(Stalled):
+        accuracy = Accuracy("LSODA", 1e-6, 1e-6 / problem.course.scheme.size)
+        yield from islice(strides(problem, accuracy), _MOST_STEPS)
 
 
 def scout(flow: Flow, course: Course) -> float:
@@ -24,11 +31,9 @@ def scout(flow: Flow, course: Course) -> float:
     A fixed step can stride over an explosion, and return numbers from beyond it.
     """
     times, states = [course.timeline.leave[0]], [course.start]
-    with suppress(Stalled):  # The part that was found will have to do.
-        accuracy = Accuracy("LSODA", 1e-6, 1e-6 / course.scheme.size)
-        for stride in islice(strides(flow.problem(course), accuracy), _MOST_STEPS):
-            times.append(stride.t)
-            states.append(stride.y)
+    for stride in rough_path(flow.problem(course)):
+        times.append(stride.t)
+        states.append(stride.y)
     chosen = np.unique(np.linspace(0, len(times) - 1, _STATES).astype(int))
     x = np.array([states[i] for i in chosen])
     return float(fastest_rates(flow, [course], np.array(times)[chosen], x[:, :, None])[0])

@@ -6,6 +6,7 @@ between the two gives the bias of the means and of the variances, by Richardson'
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ _SHARE_OF_ERROR = 0.5
 _FEWEST_STEPS = 50
 _MOST_STEPS = 200_000
 """Accuracy alone never asks for more steps than this; stability may."""
+_HOPELESS = 10**8
 _RETRIES = 3
 
 
@@ -50,6 +52,11 @@ class Pilot:
 
     def choose(self, course: Course, fastest: float) -> Choice:
         order, dt = self._fine.method.weak_order, longest_step(course.timeline, fastest)
+        if course.until / dt > _HOPELESS:
+            raise ComputationError(
+                f"a stable step is below {dt:.2g}, and the run would take {course.until / dt:.2g} "
+                "of them\nEnd it sooner, use the method exact, lna or ode, or give dt to insist."
+            )
         shortest = min(dt / 2, course.until / _MOST_STEPS)
         failures = 0
         while True:
@@ -75,6 +82,13 @@ class Pilot:
             + ("the method trapezoidal." if order == 1 else "fewer paths.")
         )
         return Choice(shortest, (doubt,))
+
+    def choose_leap(self, course: Course, fastest: float) -> Choice:
+        """The longest leap. A long run is no obstacle, as a path may stand still for most of it."""
+        dt = longest_step(course.timeline, fastest)
+        if course.until / dt > _MOST_STEPS / 10:
+            return Choice(_rounded(dt / 10))
+        return Choice(self.choose(course, fastest).dt)
 
     def _excess(self, course: Course, dt: float) -> float:
         """The largest bias at half of `dt`, as a multiple of what is allowed."""
@@ -121,30 +135,18 @@ def _beyond_chance(differences: Array, least: Array) -> float:
     return float(np.nan_to_num(np.where(mean > np.maximum(4 * error, least), mean, 0.0)).max())
 
 
-def converged_step(solver: RungeKutta, course: Course, fastest: float) -> Choice:
-    """A step at which the classical Runge–Kutta method is right to about eight digits."""
-    timeline = course.timeline
-
-    def solution(dt: float) -> Array:
-        try:
-            return solver.solve(course, timeline.legs(dt))[..., None]
-        except ComputationError:
-            return np.full((1, 1, 1), np.nan)
-
-    dt = largest_step(timeline.legs(longest_step(timeline, fastest)))
-    coarse = solution(dt)
-    while True:
+def converged_step(solver: RungeKutta, course: Course, fastest: float, limit: Array) -> Choice:
+    """A step at which the classical Runge–Kutta method has about eight digits of the `limit`."""
+    dt = largest_step(course.timeline.legs(longest_step(course.timeline, fastest)))
+    while dt > course.until / (10 * _MOST_STEPS):
+        with suppress(ComputationError):
+            if agree(solver.solve(course, course.timeline.legs(dt))[..., None], limit[..., None]):
+                return Choice(dt)
         dt /= 2
-        fine = solution(dt)
-        if agree(coarse, fine).all():
-            return Choice(dt)
-        if dt < course.until / (10 * _MOST_STEPS):
-            doubt = f"At the step {dt:.3g}, rk4 has not reached eight digits. The method ode may."
-            return Choice(dt, (doubt,))
-        coarse = fine
+    return Choice(dt, (f"At the step {dt:.3g}, rk4 is short of eight digits. Use the method ode.",))
 
 
-def agree(coarse: Array, fine: Array) -> NDArray[np.bool_]:
-    """For solutions `[time, row, course]` at a step and half of it: whose have converged."""
-    tolerance = 1.5e-8 * (np.abs(fine) + 1e-6 * np.abs(fine).max(axis=0))
-    return np.asarray((np.abs(coarse - fine) <= tolerance).all(axis=(0, 1)))
+def agree(found: Array, better: Array) -> NDArray[np.bool_]:
+    """For solutions `[time, row, course]`: whose agree with the better ones to eight digits."""
+    tolerance = 5e-9 * (np.abs(better) + 1e-6 * np.abs(better).max(axis=0))
+    return np.asarray((np.abs(found - better) <= tolerance).all(axis=(0, 1)))

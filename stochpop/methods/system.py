@@ -11,7 +11,7 @@ import numpy as np
 from stochpop.engine.trace import Lanes
 from stochpop.methods.vector import Vector
 from stochpop.model.evaluation import Scope, power
-from stochpop.model.expression import names
+from stochpop.model.expression import Expression, names
 from stochpop.model.scheme import Scheme, dependents, numbers
 from stochpop.model.state import Layout
 from stochpop.model.steps import Step
@@ -38,16 +38,26 @@ class Jump(NamedTuple):
     ways: tuple[Way, ...]
 
 
+class Timing(NamedTuple):
+    """Asks a run to note when each species last fell to zero, and when a condition first held."""
+
+    condition: Expression | None = None
+    stop: bool = False
+    """Whether a path ends once the condition has held."""
+
+
 class Network:
     """The structure of a scheme: all that a kernel depends on. No value is part of it."""
 
-    def __init__(self, scheme: Scheme) -> None:
+    def __init__(self, scheme: Scheme, timing: Timing | None = None) -> None:
         self.scheme = scheme
+        self.timing = timing
         self.species = list(scheme.species_formulas)
         self.parameters = ["size", *scheme.parameter_formulas]
         self.layout = Layout(scheme)
         self.rows = len(self.layout.rows)
         row, timed = self.layout.row, dependents(scheme, ["t"])
+        self.timed = timed
         varying = self.layout.stateful | timed
         self.ways = [
             Way(
@@ -112,18 +122,20 @@ class System:
 
     def limit(self, x: Sequence[Lanes], t: Lanes) -> Vector:
         """dx/dt as Ω → ∞, by the laws as they are written."""
+        changes = (jump.change for jump in self.network.jumps)
+        return self.network.combine(zip(changes, self.limit_rates(x, t), strict=True))
+
+    def limit_rates(self, x: Sequence[Lanes], t: Lanes) -> list[Lanes]:
+        """The rate of each jump as Ω → ∞."""
         scope = self.scope(x, t)
-        return self.network.combine(
-            (jump.change, sum(self._plain_rate(way, scope) for way in jump.ways))
-            for jump in self.network.jumps
-        )
+        return [sum(self._plain_rate(w, scope) for w in jump.ways) for jump in self.network.jumps]
 
     def _plain_rate(self, way: Way, scope: Scope) -> Lanes:
         coefficient = scope.value(way.step.forward)
         if way.step.whole:
             return coefficient
         factors = (power(scope[name], count) for name, count in way.step.reactants)
-        return _times(way, coefficient, factors)
+        return times_coefficient(way, coefficient, factors)
 
     def rate(self, way: Way, scope: Scope) -> Lanes:
         """s, at a state that is not negative. It is zero where the step lacks its reactants."""
@@ -138,7 +150,7 @@ class System:
             for name, count in step.reactants
             for taken in range(int(count))
         )
-        return _times(way, coefficient, factors)
+        return times_coefficient(way, coefficient, factors)
 
     def lowest_rate(self, scope: Scope) -> Lanes:
         """The least of the rates that could turn negative, or 0."""
@@ -146,9 +158,10 @@ class System:
         return reduce(np.minimum, rates, 0.0)
 
 
-def _times(way: Way, coefficient: Lanes, factors: Iterable[Lanes]) -> Lanes:
+def times_coefficient(way: Way, coefficient: Lanes, factors: Iterable[Lanes]) -> Lanes:
     if not way.varies:
         return reduce(lambda product, factor: product * factor, factors, coefficient)
     # Where nobody is left, a coefficient such as beta/N is infinite, and still nothing happens.
     product = reduce(lambda product, factor: product * factor, factors, 1.0)
-    return np.where(np.not_equal(product, 0.0), coefficient * product, 0.0)
+    usable = np.not_equal(product, 0.0) | (np.absolute(coefficient) < np.inf)
+    return np.where(usable, coefficient, 0.0) * product

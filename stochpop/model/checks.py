@@ -22,6 +22,7 @@ from stochpop.model.expression import (
 )
 from stochpop.model.extent import Extent, measure
 from stochpop.model.functions import FUNCTIONS
+from stochpop.model.parser import as_expression
 from stochpop.model.steps import Step
 from stochpop.model.tokens import find_name
 from stochpop.model.values import in_order
@@ -164,8 +165,8 @@ def _check_event(
         constant = measure(event.trigger, extents).constant
         if event.periodic and constant is not None:
             positive(constant)
-        elif not event.periodic and not is_condition(event.trigger, scheme.definitions):
-            raise InputError("this is not a condition", 'Compare two things, as in "t >= 25".')
+        elif not event.periodic:
+            _check_condition(event.trigger, scheme.definitions)
     for name, value in event.assignments.items():
         if name not in scheme.species_formulas and name not in scheme.parameter_formulas:
             settable = [*scheme.species_formulas, *scheme.parameter_formulas]
@@ -175,14 +176,32 @@ def _check_event(
             measure(value, extents)
 
 
-def is_condition(expression: Expression, definitions: Mapping[str, Expression]) -> bool:
+def condition_of(scheme: Scheme, source: object) -> Expression:
+    """A condition on the scheme's names, from its text."""
+    if not isinstance(source, str):
+        raise InputError("the condition is not text", 'Write it as "x == 0".')
+    condition = as_expression(source)
+    declared = {*scheme.species, *scheme.parameters, *scheme.definitions, "t", "size", "pi"}
+    _check_names(condition, declared, declared)
+    _check_condition(condition, scheme.definitions)
+    measure(condition, {})
+    return condition
+
+
+def _check_condition(expression: Expression, definitions: Mapping[str, Expression]) -> None:
     while isinstance(expression, Name) and expression.name in definitions:
         expression = definitions[expression.name]
-    return isinstance(expression, Call) and expression.function in (*COMPARISONS, *LOGIC)
+    if not isinstance(expression, Call) or expression.function not in (*COMPARISONS, *LOGIC):
+        raise InputError("this is not a condition", 'Compare two things, as in "x >= 25".')
 
 
 def doubts(scheme: Scheme) -> Iterator[str]:
-    """Warnings about steps that are well formed, but seldom what was meant."""
+    """Warnings about what is well formed, but seldom what was meant."""
+    if scheme.in_concentrations and scheme.size == 1:
+        yield (
+            "This model seems to be kept in concentrations or fractions, and is read at size 1. "
+            "That suits its limit. For its noise, give the size: the individuals in one unit."
+        )
     for step in scheme.steps:
         for way in () if step.whole else step.directions():
             if way.reactants and {name for name, _ in way.reactants} <= _factors(way.forward):

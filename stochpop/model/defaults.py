@@ -13,7 +13,21 @@ from stochpop.model.expression import Expression
 from stochpop.model.frozen import FrozenMap
 from stochpop.model.parser import as_number
 
-METHOD_NAMES = ("trapezoidal", "euler", "w2ito1", "ri5", "ri6", "dri1", "sri2", "ode", "rk4")
+METHOD_NAMES = (
+    "trapezoidal",
+    "euler",
+    "w2ito1",
+    "ri5",
+    "ri6",
+    "dri1",
+    "sri2",
+    "exact",
+    "tau-leap",
+    "lna",
+    "ode",
+    "rk4",
+)
+_OTHER_NAMES = {"ssa": "exact", "gillespie": "exact"}
 
 
 @dataclass(frozen=True)
@@ -47,9 +61,9 @@ def whole(value: object, least: int, most: int) -> int:
 
 
 def method_name(value: object) -> str:
-    if not isinstance(value, str) or value not in METHOD_NAMES:
-        raise unknown("method", value, METHOD_NAMES)
-    return value
+    if not isinstance(value, str) or value not in (*METHOD_NAMES, *_OTHER_NAMES):
+        raise unknown("method", value, [*METHOD_NAMES, *_OTHER_NAMES])
+    return _OTHER_NAMES.get(value, value)
 
 
 _CHECKS: dict[str, Callable[[object], object]] = {
@@ -59,6 +73,7 @@ _CHECKS: dict[str, Callable[[object], object]] = {
     "method": method_name,
     "dt": positive,
     "seed": lambda value: whole(value, 0, 2**63 - 1),
+    "max_events": lambda value: whole(value, 1, 2**53),
 }
 RUN_KEYS = tuple(_CHECKS)
 

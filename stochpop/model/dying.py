@@ -18,17 +18,51 @@ from stochpop.model.steps import Step
 _FUTURE = np.concatenate([np.geomspace(1, 10, 2000), np.geomspace(10, 1e6, 500)])
 
 
-def beyond_return(scheme: Scheme, state: NDArray[np.float64], now: float) -> NDArray[np.bool_]:
-    """For states `[row, path]` at the time `now`: whether each species is at zero for good."""
-    n = len(scheme.species)
-    if not state.size:
-        return np.zeros((n, 0), dtype=bool)
-    with np.errstate(all="ignore"):
-        return (state[:n] == 0) & ~_Prospects(scheme, state, now).can_grow()[:n]
+class Mortality:
+    """Tells who is gone for good at the time `now`. It works out each kind of state once."""
+
+    def __init__(self, scheme: Scheme, now: float) -> None:
+        self._scheme, self._now = scheme, now
+        ways = (way for step in scheme.steps for way in step.directions() if not way.whole)
+        self._plenty = max((count for way in ways for _, count in way.reactants), default=1)
+        self._known: dict[bytes, NDArray[np.bool_]] = {}
+
+    def gone(self, state: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """For states `[row, path]`: whether each species is at zero for good."""
+        n = len(self._scheme.species)
+        gone = np.zeros((n, state.shape[1]), dtype=bool)
+        some = (state[:n] == 0).any(axis=0)
+        # All that matters is who is there, and in numbers enough for which steps.
+        counts = np.ceil(np.abs(state[:, some]) * self._scheme.size * (1 - 1e-12))
+        kinds = np.ascontiguousarray(np.minimum(counts, self._plenty).T, dtype=np.uint8)
+        unique, which = np.unique(kinds.view(f"V{len(state)}").ravel(), return_inverse=True)
+        keys = [kind.tobytes() for kind in unique]
+        if new := [key for key in keys if key not in self._known]:
+            table = np.frombuffer(b"".join(new), dtype=np.uint8).reshape(len(new), -1).T
+            with np.errstate(all="ignore"):
+                lost = (table == 0) & ~_Prospects(self._scheme, table, self._now).can_grow()
+            self._known.update(zip(new, lost[:n].T, strict=True))
+        if keys:
+            gone[:, some] = np.array([self._known[key] for key in keys]).T[:, which]
+        return gone
+
+    def times(self, state: NDArray[np.float64], fell: NDArray[np.float64]) -> NDArray[np.float64]:
+        """When each species was lost, or NaN, from when each row last `fell` to zero.
+
+        A species at zero is lost only when the last of those that could restore it falls as well.
+        """
+        fell = np.where(state == 0, fell, 0.0)
+        times = np.full((len(self._scheme.species), state.shape[1]), np.nan)
+        for moment in np.sort(fell, axis=0)[::-1]:
+            gone = self.gone(np.where(fell > moment, np.inf, state))
+            if not gone.any():
+                break
+            times = np.where(gone, moment, times)
+        return times
 
 
 class _Prospects:
-    def __init__(self, scheme: Scheme, state: NDArray[np.float64], now: float) -> None:
+    def __init__(self, scheme: Scheme, state: NDArray[np.uint8], now: float) -> None:
         self._scheme, self._state, self._layout = scheme, state, Layout(scheme)
         self._varying = self._layout.stateful | dependents(scheme, ["t"])
         self._grows = np.zeros(state.shape, dtype=bool)
@@ -62,7 +96,7 @@ class _Prospects:
         for name, count in way.reactants:
             row = self._layout.row[name]
             counted = scheme.counting == "combinatorial" and not way.whole and count > 1
-            enough = self._state[row] * scheme.size > (count - 1 + 1e-9 if counted else 0)
+            enough = self._state[row] >= (count if counted else 1)
             if not (way.whole and name in scheme.fixed):
                 able = able & (enough | self._grows[row])
         return able

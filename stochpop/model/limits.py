@@ -23,6 +23,11 @@ STEPS_IN_TIME = 10**10
 SWITCHES = 1_000_000
 NOISE_ENTRIES = 50_000
 """Species × independent noises, for the methods that need the whole matrix b."""
+LNA_SPECIES = 300
+STATES = 4_000_000
+"""Of the master equation, at one time."""
+MARGINAL = 20_000_000
+"""The largest count in a marginal distribution, which lists every count from 0."""
 SWEEP_POINTS = 100_000
 RESULT_BYTES = 4 * 2**30
 

@@ -71,6 +71,8 @@ class Scheme(Displayed):
     source: str = ""
     run: FrozenMap[Any] = field(default_factory=FrozenMap)
     scenarios: FrozenMap[Scenario] = field(default_factory=FrozenMap)
+    in_concentrations: bool = field(default=False, compare=False)
+    """Whether the values come from a model that does not seem to count individuals."""
     derived: bool = field(default=False, compare=False)
     """Whether the steps were chosen to match differential equations."""
 

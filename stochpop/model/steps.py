@@ -23,6 +23,7 @@ _ARROWS = {
     "=>": (False, True),
     **dict.fromkeys("→⟶", (False, False)),
     **dict.fromkeys("⇄⇌↔", (True, False)),
+    "~>": (False, True),
     "⇒": (False, True),
     "⇔": (True, True),
 }
@@ -41,11 +42,17 @@ class Step:
     backward: Expression | None = None
     whole: bool = False
     """Whether `forward` and `backward` are the whole rates, and not coefficients."""
+    net: bool = False
+    """Whether the whole rate is a net one, of either sign. It then says nothing of the noise."""
     typed: str = field(default="", compare=False, repr=False)
     """The step as the user typed it, for errors."""
+    label: str = field(default="", compare=False, repr=False)
+    """The name that another format gave it, for errors."""
 
     @property
     def arrow(self) -> str:
+        if self.net:
+            return "~>"
         return ("<" if self.backward is not None else "") + ("=>" if self.whole else "->")
 
     @property
@@ -129,7 +136,8 @@ def _parse_step(line: str) -> Step:
         raise InputError(
             cause, f"{fix} Decimals take a point.", line=line, span=(len(head), len(line))
         )
-    return Step(reactants, products, rates[0], rates[1] if reversible else None, whole, line)
+    backward = rates[1] if reversible else None
+    return Step(reactants, products, rates[0], backward, whole, arrow[0] == "~>", line)
 
 
 def _parse_side(line: str, start: int, stop: int) -> Side:

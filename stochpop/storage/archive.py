@@ -9,7 +9,9 @@ from typing import TypeAlias
 
 import xarray as xr
 
+from stochpop.analysis.distributions import Distribution
 from stochpop.ensemble.comparison import Comparison
+from stochpop.ensemble.extinctions import Extinction
 from stochpop.ensemble.results import Ensemble
 from stochpop.ensemble.sweeps import Sweep
 from stochpop.errors import InputError, warn
@@ -21,13 +23,13 @@ from stochpop.model.scheme import Scheme
 from stochpop.storage.datasets import put_together, take_apart
 from stochpop.storage.tables import write_csv
 
-Result: TypeAlias = Ensemble | Comparison | Sweep
+Result: TypeAlias = Ensemble | Comparison | Sweep | Extinction | Distribution
 
 FORMAT = 1
 
 
 def save(result: Result | Scheme, path: PathLike) -> None:
-    """Write a result as `.nc` (whole) or `.csv` (its statistics), or a scheme as `.toml`.
+    """Write a result as `.nc` (whole) or `.csv`, or a scheme as `.toml` or `.xml`.
 
     The file is written whole or not at all.
     """
@@ -52,7 +54,7 @@ def _dataset(result: Result) -> xr.Dataset:
         "stochpop_version": version("stochpop"),
         "kind": type(result).__name__.lower(),
         "scheme": scheme_text(result.scheme),
-        "settings": json.dumps(settings, allow_nan=False),
+        "settings": json.dumps(settings),
     }
     return xr.Dataset(arrays, attrs=attributes)
 

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import fields
 from functools import singledispatch
 from typing import Any
 
 import xarray as xr
 
+from stochpop.analysis.distributions import Distribution
 from stochpop.ensemble.comparison import Comparison
+from stochpop.ensemble.extinctions import Extinction
 from stochpop.ensemble.results import Ensemble, labelled
 from stochpop.ensemble.sweeps import Sweep
 from stochpop.model.frozen import FrozenMap
@@ -19,7 +22,6 @@ Parts = tuple[dict[str, xr.DataArray], dict[str, Any]]
 """The arrays of a result, and the rest of it as plain values."""
 
 _SETTINGS = ("method", "draws", "dt", "seed", "path_count", "clipped", "clips", "warnings")
-_SWEPT = ("mean", "variance", "limit", "died_out")
 
 
 @singledispatch
@@ -48,10 +50,13 @@ def _(result: Comparison) -> Parts:
 
 
 @take_apart.register
-def _(result: Sweep) -> Parts:
-    arrays = {name: getattr(result, name) for name in (*_SWEPT, "failed")}
-    plain = {name: value for name, value in vars(result).items() if name not in (*arrays, "scheme")}
-    return arrays, {**plain, "over": dict(result.over)}
+def _(result: Sweep | Extinction | Distribution) -> Parts:
+    values = {f.name: getattr(result, f.name) for f in fields(result) if f.name != "scheme"}
+    arrays = {name: value for name, value in values.items() if isinstance(value, xr.DataArray)}
+    plain = {
+        n: dict(v) if isinstance(v, Mapping) else v for n, v in values.items() if n not in arrays
+    }
+    return arrays, plain
 
 
 def _suffix(number: int) -> str:
@@ -89,17 +94,24 @@ def _comparison(dataset: xr.Dataset, scheme: Scheme, settings: dict[str, Any]) -
     )
 
 
+def _values(dataset: xr.Dataset, scheme: Scheme, settings: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a result that holds no other."""
+    arrays = {str(name): _array(dataset, str(name)) for name in dataset.data_vars}
+    return {**settings, **arrays, "scheme": scheme, "warnings": tuple(settings["warnings"])}
+
+
 def _sweep(dataset: xr.Dataset, scheme: Scheme, settings: dict[str, Any]) -> Sweep:
-    fields = {**settings, **{name: _array(dataset, name) for name in _SWEPT}}
-    fields["over"] = FrozenMap((name, tuple(values)) for name, values in settings["over"].items())
-    fields["warnings"] = tuple(settings["warnings"])
-    return Sweep(scheme=scheme, failed=_array(dataset, "failed").astype(bool), **fields)
+    values = _values(dataset, scheme, settings)
+    over = FrozenMap((name, tuple(axis)) for name, axis in settings["over"].items())
+    return Sweep(**{**values, "over": over, "failed": values["failed"].astype(bool)})
 
 
 _BUILDERS: dict[str, Callable[[xr.Dataset, Scheme, dict[str, Any]], Any]] = {
     "ensemble": _ensemble,
     "comparison": _comparison,
     "sweep": _sweep,
+    "extinction": lambda *stored: Extinction(**_values(*stored)),
+    "distribution": lambda *stored: Distribution(**_values(*stored)),
 }
 
 

@@ -1,4 +1,4 @@
-"""Results as CSV: a row for each time or point, with every digit."""
+"""Results as CSV: a row for each time, point, path or count, with every digit."""
 
 from __future__ import annotations
 
@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stochpop.analysis.distributions import Distribution
 from stochpop.ensemble.comparison import Comparison
+from stochpop.ensemble.extinctions import Extinction
 from stochpop.ensemble.results import Ensemble
 from stochpop.ensemble.sweeps import Sweep
 
@@ -59,6 +61,24 @@ def _(result: Sweep) -> Columns:
     statistics = {"mean": result.mean, "variance": result.variance, "limit": result.limit}
     axes = {name: values.ravel() for name, values in zip(result.over, points, strict=True)}
     return {**axes, **_by_species(statistics)}
+
+
+@columns.register
+def _(result: Extinction) -> Columns:
+    table = {"path": np.arange(result.path_count)}
+    for name in result.species:
+        assert result.times is not None
+        table[f"{name}_died_out"] = result.times.sel(species=name).values
+    if result.passage_times is not None:
+        table["passage"] = result.passage_times.values
+    return table
+
+
+@columns.register
+def _(result: Distribution) -> Columns:
+    longest = max(map(len, result.marginals.values()), default=0)
+    padded = {n: np.pad(p.values, (0, longest - len(p))) for n, p in result.marginals.items()}
+    return {"count": np.arange(longest), **{f"{n}_probability": p for n, p in padded.items()}}
 
 
 def _by_species(statistics: Mapping[str, DataArray]) -> Columns:

@@ -5,13 +5,16 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from stochpop.analysis.distributions import Distribution
 from stochpop.ensemble.comparison import Comparison
+from stochpop.ensemble.extinctions import Extinction
 from stochpop.ensemble.results import Ensemble
 from stochpop.ensemble.sweeps import Sweep
 from stochpop.errors import InputError
 from stochpop.formats.files import replacing
 from stochpop.views.courses import plot_courses
 from stochpop.views.maps import plot_sweep
+from stochpop.views.risks import plot_marginals, plot_survival
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,9 +23,18 @@ if TYPE_CHECKING:
     from stochpop.storage.archive import Result
 
 
-def plot(result: Result, *, ax: Axes | None = None) -> Figure:
-    """Draw a result in a new Matplotlib figure, or on the axes `ax`, and return the figure."""
+def plot(result: Result, *, ax: Axes | None = None, ensemble: Ensemble | None = None) -> Figure:
+    """Draw a result in a new Matplotlib figure, or on the axes `ax`, and return the figure.
+
+    Over a distribution, the histogram of an `ensemble`'s kept paths can be laid.
+    """
+    if ensemble is not None and not isinstance(result, Distribution):
+        raise InputError("an ensemble is laid over a distribution only", "Use compare for others.")
     match result:
+        case Distribution():
+            return plot_marginals(result, ensemble, ax)
+        case Extinction():
+            return plot_survival(result, ax)
         case Ensemble():
             return plot_courses([result], None, ax)
         case Comparison():
@@ -33,12 +45,12 @@ def plot(result: Result, *, ax: Axes | None = None) -> Figure:
     raise InputError(cause, "Give a result, such as that of simulate or compare.")
 
 
-def write_figure(result: Result, path: Path) -> None:
+def write_figure(result: Result, path: Path, ensemble: Ensemble | None = None) -> None:
     """Draw without a window, into a file."""
     from matplotlib import pyplot
 
     pyplot.switch_backend("agg")
-    figure = plot(result)
+    figure = plot(result, ensemble=ensemble)
     with replacing(path) as temporary:
         figure.savefig(temporary, dpi=150)
     pyplot.close(figure)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from functools import singledispatch
 from typing import TYPE_CHECKING, Any
 
+from stochpop.analysis.distributions import Distribution
 from stochpop.ensemble.comparison import Comparison
+from stochpop.ensemble.extinctions import Extinction, Risk
 from stochpop.ensemble.findings import findings
 from stochpop.ensemble.results import Ensemble
 from stochpop.ensemble.sweeps import Sweep
@@ -39,9 +41,9 @@ def by_species(array: DataArray) -> Record:
     return dict(zip(array.species.values.tolist(), values, strict=True))
 
 
-def _how(result: Ensemble | Sweep) -> Record:
+def _how(result: Ensemble | Sweep | Extinction) -> Record:
     settings = {name: getattr(result, name) for name in ("method", "seed", "dt", "draws")}
-    return {**settings, "paths": result.path_count}
+    return {**settings, "paths": None if result.method == "lna" else result.path_count}
 
 
 @singledispatch
@@ -69,6 +71,8 @@ def _(result: Comparison) -> Record:
     for name, ensemble in result.ensembles.items():
         found = {n: asdict(finding) for n, finding in findings(ensemble, result.limit).items()}
         methods[name] = {**record(ensemble), "findings": found}
+    for name, deviations in result.against_exact.items():
+        methods[name]["against_exact"] = {n: asdict(d) for n, d in deviations.items()}
     return {
         **methods[result.ensemble.method],
         "limit": by_species(result.limit),
@@ -87,4 +91,29 @@ def _(result: Sweep) -> Record:
         "failed": result.failed.values.tolist(),
         **_how(result),
         "warnings": result.warnings,
+    }
+
+
+@record.register
+def _(result: Extinction) -> Record:
+    unknown = dict.fromkeys(field.name for field in fields(Risk))
+    risks = {name: asdict(risk) for name, risk in result.species.items()}
+    passage = {"when": result.when, "passage": asdict(result.passage)} if result.passage else {}
+    return {
+        "species": {name: risks.get(name, unknown) for name in result.scheme.species},
+        **passage,
+        "until": result.until,
+        **_how(result),
+        "warnings": result.warnings,
+    }
+
+
+@record.register
+def _(result: Distribution) -> Record:
+    plain = ("lost", "kind", "time", "states", "extinction_time", "decay_rate", "warnings")
+    return {
+        "marginals": {name: p.values.tolist() for name, p in result.marginals.items()},
+        "mean": by_species(result.mean),
+        "variance": by_species(result.variance),
+        **{name: getattr(result, name) for name in plain},
     }

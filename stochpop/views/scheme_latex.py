@@ -1,4 +1,4 @@
-"""A scheme and its formulas in LaTeX, for a paper (with amsmath) or a notebook."""
+"""A scheme and its formulas in LaTeX, for a paper (with amsmath and amssymb) or a notebook."""
 
 from __future__ import annotations
 
@@ -63,7 +63,8 @@ class _Sections:
             [r"\longrightarrow", r"\rightleftharpoons"],
             [r"\Longrightarrow", r"\Leftrightarrow"],
         ]
-        marked = rf"\overset{{{rates[0]}}}{{{arrow[step.whole][len(rates) - 1]}}}"
+        drawn = r"\rightsquigarrow" if step.net else arrow[step.whole][len(rates) - 1]
+        marked = rf"\overset{{{rates[0]}}}{{{drawn}}}"
         if rates[1:]:
             marked = rf"\underset{{{rates[1]}}}{{{marked}}}"
         return f"{self._side(step.reactants)} &{marked} {self._side(step.products)}"

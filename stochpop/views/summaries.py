@@ -7,8 +7,10 @@ from itertools import product
 
 import numpy as np
 
+from stochpop.analysis.distributions import Distribution
 from stochpop.ensemble.cautions import listed, percent
 from stochpop.ensemble.comparison import Comparison
+from stochpop.ensemble.extinctions import Extinction, Risk
 from stochpop.ensemble.findings import Finding, findings
 from stochpop.ensemble.results import Ensemble
 from stochpop.ensemble.sweeps import Sweep
@@ -54,7 +56,7 @@ def how(method: str, paths: int, seed: int | None, dt: float | None, draws: str 
     return ", ".join(parts)
 
 
-def _how(ensemble: Ensemble | Sweep) -> str:
+def _how(ensemble: Ensemble | Sweep | Extinction) -> str:
     return how(ensemble.method, ensemble.path_count, ensemble.seed, ensemble.dt, ensemble.draws)
 
 
@@ -76,7 +78,10 @@ def _(result: Ensemble) -> Page:
     ]
     if result.mean.time.values[0] > 0:
         header[1] = f"at t = {result.mean.time.values[0]:g}"
-    if result.seed is not None:
+    if result.method == "lna":
+        header.append("spread (sd)")
+        columns.append([number(value) for value in np.sqrt(result.variance.values[-1])])
+    elif result.seed is not None:
         header[2:] = [f"mean {header[2]}", "± error", "spread (sd)", "died out"]
         columns.append([number(value, 2) for value in result.standard_error.values[-1]])
         columns.append([number(value) for value in np.sqrt(result.variance.values[-1])])
@@ -86,9 +91,13 @@ def _(result: Ensemble) -> Page:
     return [f"{title(result.scheme)}\n{_how(result)}", table, _clipping(result)]
 
 
+def _signed(value: float) -> str:
+    return "+" * (value > 0) + number(value, 3)
+
+
 def _finding_cells(finding: Finding) -> list[str]:
     return [
-        "+" * (finding.gap > 0) + number(finding.gap, 3),
+        _signed(finding.gap),
         number(finding.time),
         number(finding.error, 2),
         "yes" if finding.explained else "no",
@@ -118,7 +127,26 @@ def _(result: Comparison) -> Page:
         shortened(table, 40 * len(ensembles)),
         "\n".join(filter(None, map(_clipping, ensembles))),
         result.verdict,
+        *_against_exact(result),
     ]
+
+
+def _against_exact(result: Comparison) -> Page:
+    rows = [
+        [
+            name if n == 0 else "",
+            method,
+            _signed(own[name].gap),
+            number(own[name].time),
+            "yes" if own[name].explained else "no",
+            _signed(own[name].spread_gap),
+            _signed(own[name].died_out_gap),
+        ]
+        for name in result.findings
+        for n, (method, own) in enumerate(result.against_exact.items())
+    ]
+    header = ["", "method", "mean", "at t", "within error", "spread (sd)", "share died out"]
+    return ["The largest gaps from exact:", shortened(Table(header, rows, left=2))] if rows else []
 
 
 @summarise.register
@@ -155,3 +183,57 @@ def _fall_with_size(sweep: Sweep) -> str:
             powers.append(f"{slope:.2f} for {name}")
     sentence = f"The spread goes as the size to the power {listed(powers)}; 1/√size would be -0.5."
     return sentence if powers else ""
+
+
+def _risk_cells(risk: Risk) -> list[str]:
+    times = risk.mean_time_interval
+    return [
+        number(risk.probability),
+        " to ".join(number(end, 3) for end in risk.probability_interval),
+        "–" if risk.mean_time is None else number(risk.mean_time),
+        "–" if times is None else " to ".join(map(number, times)),
+        "–" if risk.median_time is None else number(risk.median_time),
+    ]
+
+
+@summarise.register
+def _(result: Extinction) -> Page:
+    risks = {f"{name} dies out": risk for name, risk in result.species.items()}
+    risks |= {str(result.when): result.passage} if result.passage else {}
+    header = ["", "probability", "95% interval", "mean time", "95% interval", "median time"]
+    rows = [[name, *_risk_cells(risk)] for name, risk in risks.items()]
+    return [
+        f"{title(result.scheme)}, by t = {result.until:g}\n{_how(result)}",
+        Table(header, rows),
+        "The times are those of the paths in which it happened. This is the risk from demographic "
+        "chance alone: bad years, catastrophes and errors in the rates add to it.",
+    ]
+
+
+def which_distribution(result: Distribution) -> str:
+    if result.time is None:
+        return f"The {result.kind} distribution"
+    return f"The distribution at t = {result.time:g}"
+
+
+@summarise.register
+def _(result: Distribution) -> Page:
+    rows = []
+    for name, marginal in result.marginals.items():
+        p = marginal.values
+        mean, variance = (float(a.sel(species=name)) for a in (result.mean, result.variance))
+        low, high = np.searchsorted(np.cumsum(p) / p.sum(), [0.025, 0.975])
+        counts = (number(value * result.scheme.size, 8) for value in (mean, variance**0.5))
+        rows.append([name, *counts, f"{p.argmax():,}", f"{low:,} to {high:,}", number(p[0], 8)])
+    lifetime = ""
+    if result.extinction_time is not None and result.decay_rate:
+        lifetime = (
+            f"The mean time until a species dies out is {result.extinction_time:.8g} from the "
+            f"start, and {1 / result.decay_rate:.8g} from this distribution."
+        )
+    return [
+        f"{title(result.scheme)}\n{which_distribution(result)}, in individuals, from "
+        f"{counted(result.states, 'state')}; {result.lost:.1g} of the probability lies beyond them",
+        shortened(Table(["", "mean", "spread (sd)", "likeliest", "95% within", "P(none)"], rows)),
+        lifetime,
+    ]

@@ -58,9 +58,8 @@ def test_show_as_json_and_latex(run):
 
 
 def test_run_and_compare_as_json(run):
-    result = run(
-        "compare sir --set R=50 --times 1,2 --paths 1e2 --seed 9007199254740993 --dt 0.3 --observe N --json"
-    )
+    options = f"--times 1,2 --paths 1e2 --seed {2**53 + 1} --dt 0.3 --observe N"
+    result = run(f"compare sir --set R=50 {options} --json")
     expected = stochpop.simulate(
         stochpop.load("sir").replace({"R": 50}), times=[1, 2], paths=100, seed=2**53 + 1, dt=0.3
     )
@@ -135,3 +134,32 @@ def test_ctrl_c_has_status_130_and_leaves_no_file(tmp_path):
 
 def test_every_public_name_exists():
     assert all(hasattr(stochpop, name) for name in stochpop.__all__)
+
+
+def test_extinction_as_json_and_as_a_figure(run, tmp_path):
+    result = run(
+        "extinction birth-death --set x=1 --set b=0 --until 50 --when x<1 --plot a.png --json"
+    )
+    assert result["species"]["x"]["probability"] == result["passage"]["probability"] == 1
+    assert result["species"]["x"]["mean_time"] == result["passage"]["mean_time"]
+    assert (tmp_path / "a.png").stat().st_size
+    assert "demographic" in run("extinction sir --paths 10 --out a.csv")
+    assert "--max-events" in run("extinction sir --max-events 100", 1)
+
+
+def test_distribution_as_json_and_under_a_histogram(run, tmp_path):
+    result = run("distribution birth-death --set x=1 --set b=0 --until 1 --json")
+    assert result["marginals"]["x"] == approx([0.63212056, 0.36787944])
+    assert result["lost"] == 0
+    assert "mean time" in run(
+        "distribution logistic --set K=9 --quasi-stationary --paths 50 --plot a.pdf"
+    )
+    assert "exact" in run("distribution predator-two-preys", 1)
+
+
+def test_any_command_takes_an_sbml_file(run):
+    run("convert sir a.xml")
+    assert run("show a.xml --json")["drift"] == run("show sir --json")["drift"]
+    assert run("run a.xml --method exact --paths 5 --seed 1 --json") == run(
+        "run sir --method exact --paths 5 --seed 1 --json"
+    )

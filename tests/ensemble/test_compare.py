@@ -41,3 +41,13 @@ def test_several_methods_stand_side_by_side():
     alone = simulate(load("sir"), method="euler", paths=100, seed=1)
     assert comparison.ensembles["euler"].mean.identical(alone.mean)
     assert comparison.ensemble.method == "ri6"
+
+
+def test_approximations_are_measured_against_exact():
+    scheme = Scheme.from_steps("2 x -> 0 @ 1", species={"x": 2})
+    comparison = compare(scheme, times=[0.5], method="lna,ssa,tau-leap", paths=20_000, seed=1)
+    deviation = comparison.against_exact["lna"]["x"]
+    assert deviation.gap == pytest.approx(2 / 3 - 2 / np.e, abs=4 * np.sqrt(0.93 / 20_000))
+    assert not deviation.explained
+    assert comparison.against_exact["tau-leap"]["x"].explained
+    assert "gaps from exact" in repr(comparison)

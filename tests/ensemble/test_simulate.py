@@ -12,7 +12,9 @@ SCHEME = load("predator-prey")
 SHORT = {"until": 1, "points": 6, "dt": 0.02}
 
 
-@pytest.mark.parametrize(("method", "paths"), [("trapezoidal", 3000), ("sri2", 70)])
+@pytest.mark.parametrize(
+    ("method", "paths"), [("trapezoidal", 3000), ("sri2", 70), ("exact", 700), ("tau-leap", 700)]
+)
 def test_the_workers_change_nothing(method, paths):
     first, *others = (
         simulate(SCHEME, **SHORT, method=method, paths=paths, seed=1, jobs=jobs)
@@ -23,7 +25,7 @@ def test_the_workers_change_nothing(method, paths):
             assert getattr(first, name).identical(getattr(other, name))
 
 
-@pytest.mark.parametrize("method", ["trapezoidal", "sri2"])
+@pytest.mark.parametrize("method", ["trapezoidal", "sri2", "exact", "tau-leap"])
 def test_a_path_depends_on_the_seed_and_its_number_alone(method):
     few, many = (simulate(SCHEME, **SHORT, method=method, paths=n, seed=1).paths for n in (3, 40))
     assert (few.values == many.values[:3]).all()

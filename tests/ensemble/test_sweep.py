@@ -32,7 +32,7 @@ def test_the_spread_falls_as_the_root_of_the_size():
     assert "1/√size" in repr(result)
 
 
-@pytest.mark.parametrize("method", ["trapezoidal", "ode", "rk4"])
+@pytest.mark.parametrize("method", ["trapezoidal", "tau-leap", "lna", "ode", "rk4"])
 def test_a_point_that_explodes_is_marked_and_the_rest_is_kept(method):
     scheme = Scheme.from_steps("2 x -> 3 x @ a", {"x": 1}, parameters={"a": 1}, size=1e8)
     result = sweep(scheme, {"a": [0.1, 2, 0.5]}, until=1, method=method, seed=1)

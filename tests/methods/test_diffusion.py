@@ -94,7 +94,7 @@ def test_a_coefficient_may_be_undefined_where_nobody_is_left():
     assert (simulate(scheme, until=10, seed=1).mean.values[-1] == 0).all()
 
 
-@pytest.mark.parametrize("name", [*LANGEVIN, "ode", "rk4"])
+@pytest.mark.parametrize("name", [*LANGEVIN, "tau-leap", "lna", "ode", "rk4"])
 @pytest.mark.parametrize("dt", [None, 0.01])
 def test_an_explosion_stops_the_run_with_the_species_and_the_time(name, dt):
     scheme = Scheme.from_steps("y -> 0 @ 1; 2 x -> 3 x @ 1", species={"y": 100, "x": 10})

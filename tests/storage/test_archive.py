@@ -6,7 +6,17 @@ import h5py
 import pytest
 import xarray as xr
 
-from stochpop import InputError, Scheme, compare, read, save, simulate, sweep
+from stochpop import (
+    InputError,
+    Scheme,
+    compare,
+    distribution,
+    extinction,
+    read,
+    save,
+    simulate,
+    sweep,
+)
 from stochpop.storage import archive
 
 SCHEME = Scheme.from_steps(
@@ -16,6 +26,9 @@ RESULTS = {
     "ensemble": lambda: simulate(SCHEME, until=1, seed=2**63 - 1, observe="q", keep=0),
     "limit": lambda: simulate(SCHEME, until=1, method="ode"),
     "comparison": lambda: compare(SCHEME, until=1, paths=9, method=["euler", "rk4"]),
+    "extinction": lambda: extinction(SCHEME, until=1, when="γ > 12", paths=9),
+    "distribution": lambda: distribution(SCHEME, until=1),
+    "lna": lambda: simulate(SCHEME, until=1, method="lna"),
     "sweep": lambda: sweep(SCHEME, {"mean": [1, 900], "size": [3, 1]}, until=1, paths=9),
 }
 

@@ -1,0 +1,132 @@
+"""The distribution at a time, on a box that follows the probability and grows where it leaks.
+
+This is the finite state projection of Munsky and Khammash (2006): what leaves the box is counted
+as lost, and no probability is wrong by more than that.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochpop.analysis.propagation import propagate
+from stochpop.analysis.states import Box, Lattice, Space, too_many
+from stochpop.engine.kernel import Array
+from stochpop.ensemble.progress import Progress
+from stochpop.errors import Error
+from stochpop.methods.course import Course
+from stochpop.methods.lna import LinearNoise
+from stochpop.methods.ode import Flow
+from stochpop.methods.stability import scout
+from stochpop.model import limits
+
+_WIDTH = 13
+"""Standard deviations that a box comes to span."""
+
+
+class Spread(NamedTuple):
+    """A distribution."""
+
+    states: Array
+    """As `[row, state]`, in counts."""
+    p: Array
+    lost: float
+    largest: int
+    """The most states that were held at one time."""
+
+
+def evolve(lattice: Lattice, tolerance: float, progress: Progress) -> Spread:
+    course = lattice.course
+    scout(Flow(course.network, drift=True), course)
+    _refuse_the_hopeless(lattice)
+    walk, timeline = _Walk(lattice, tolerance, progress), course.timeline
+    for earlier, stop in zip([0, *timeline.breaks], timeline.breaks, strict=False):
+        walk.advance(timeline.leave[earlier], timeline.arrive[stop] if stop else 0.0)
+        if stop in timeline.due:
+            walk.states = lattice.after_events(
+                walk.states, walk.states, timeline.leave[stop] if stop else 0, timeline.due[stop]
+            )
+    return Spread(walk.states, walk.p, walk.lost, walk.largest)
+
+
+def _refuse_the_hopeless(lattice: Lattice) -> None:
+    """Judge the size of the box from the linear-noise approximation, before any work is done."""
+    course, size = lattice.course, lattice.course.scheme.size
+    if len(lattice.axes) > 30:
+        return
+    mean = None
+    with suppress(Error):  # Without an estimate, the box finds its size as it goes.
+        times = np.linspace(0, course.until, 21)
+        mean, covariance = LinearNoise(course.network).solve(
+            Course(course.network, course.scheme, times)
+        )
+    if mean is None:
+        return
+    counts = size * np.abs(mean[:, lattice.axes])
+    spread = size * np.sqrt(np.abs(np.einsum("tii->ti", covariance)[:, lattice.axes]))
+    # Near an unstable state that approximation knows no bounds, so the spread is held to the mean.
+    sides = np.minimum(_WIDTH * np.minimum(spread, counts / 4), lattice.most())
+    if (states := np.prod(1 + sides, axis=1).max()) > 3 * limits.STATES:
+        raise too_many(states)
+
+
+class _Walk:
+    def __init__(self, lattice: Lattice, tolerance: float, progress: Progress) -> None:
+        self._lattice, self._tolerance, self._progress = lattice, tolerance, progress
+        self.states, self.lost, self.largest = lattice.start[:, None], 0.0, 1
+        self.p: Array = np.ones(1)
+        # A face that no jump moves towards needs no room, unless an event comes to ask for it.
+        moves = {(row, r > 0) for jump in lattice.course.network.jumps for row, r in jump.change}
+        towards = [[(row, up) in moves for row in lattice.axes] for up in (False, True)]
+        self._margins = 2 * np.array(towards, dtype=np.int64)
+        self._span = lattice.course.until / 16
+
+    def advance(self, t: float, end: float) -> None:
+        while t < end:
+            allowed = (self._tolerance - self.lost) / 100
+            core = self._core(allowed)
+            low, high = core.low - self._margins[0], core.high + self._margins[1]
+            most = np.minimum(high, self._lattice.most()).astype(np.int64)
+            space = Space(self._lattice, Box(np.maximum(low, 0), most), self.states[:, 0])
+            self.largest = max(self.largest, space.size)
+            places = space.size + self._margins.size
+            p = np.bincount(space.index(self.states), self.p, places).astype(float)
+            dropped, p[space.size :] = p[space.size :].sum(), 0.0
+
+            later = min(t + self._span, end)
+            p = propagate(space, p, t, later, allowed)
+            leaks = p[space.size :].reshape(2, -1)
+            if leaks.sum() > allowed:
+                self._widen(leaks > min(allowed, leaks.max()) / (2 * leaks.size), core)
+                continue
+            self._progress.advance(later - t)
+            self.lost += dropped + leaks.sum()
+            held = p[: space.size] > 0
+            self.states, self.p, t = space.states[:, held], p[: space.size][held], later
+            self._margins -= (leaks < 1e-6 * allowed) * (self._margins // 3)
+            self._span = min(2 * self._span, self._lattice.course.until)
+
+    def _widen(self, leaking: NDArray[np.bool_], core: Box) -> None:
+        """Give the faces that leak more room; and if they have much, go less far at once."""
+        self._margins += leaking * (self._margins + 1)
+        generous = 50 if len(self._lattice.axes) < 3 else 8
+        if (leaking * self._margins > (core.high - core.low) / 2 + generous).any():
+            self._span /= 2
+
+    def _core(self, allowed: float) -> Box:
+        """The box that holds all but a negligible part of the probability."""
+        ends = np.zeros((2, len(self._lattice.axes)), dtype=np.int64)
+        for n, counts in enumerate(self.states[self._lattice.axes]):
+            least = int(counts.min())
+            if (width := counts.max() - least) > limits.STATES:
+                raise too_many(width)
+            marginal = np.bincount((counts - least).astype(np.int64), self.p)
+            tails = (
+                np.cumsum(side) > allowed / (10 * ends.size) for side in (marginal, marginal[::-1])
+            )
+            below, above = map(np.argmax, tails)
+            ends[:, n] = least + below, least + len(marginal) - 1 - above
+        return Box(*ends)

@@ -1,0 +1,94 @@
+"""The methods that draw no paths: the limit, and the linear-noise approximation about it."""
+
+from __future__ import annotations
+
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from stochpop.engine.kernel import Array
+from stochpop.ensemble import cautions
+from stochpop.ensemble.settings import Settings
+from stochpop.ensemble.totals import observed
+from stochpop.methods.course import Course
+from stochpop.methods.lna import LinearNoise, propagate
+from stochpop.methods.ode import Flow
+from stochpop.methods.rk4 import RungeKutta
+from stochpop.methods.stability import instability, scout
+from stochpop.methods.step_size import converged_step
+from stochpop.methods.system import Network
+from stochpop.methods.timeline import largest_step
+
+_LATE_EVENTS = (
+    "rk4 looks at conditions on the state only after each step, so such an event may come up to "
+    "a step late. The method ode finds its moment."
+)
+
+
+class Solution(NamedTuple):
+    mean: Array
+    """As `[time, name]`."""
+    covariance: Array | None
+    """As `[time, name, other]`, or None where there is no noise."""
+    dt: float | None
+    warnings: list[str]
+
+    @property
+    def variance(self) -> Array:
+        if self.covariance is None:
+            return np.zeros_like(self.mean)
+        return np.maximum(np.einsum("tii->ti", self.covariance), 0.0)
+
+
+class Solver:
+    """Solves any course of one network, with kernels that are compiled once."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._flow = Flow(network)
+
+    @cached_property
+    def _runge_kutta(self) -> RungeKutta:
+        return RungeKutta(self._network)
+
+    @cached_property
+    def _linear_noise(self) -> LinearNoise:
+        return LinearNoise(self._network)
+
+    def solve(self, course: Course, settings: Settings) -> Solution:
+        if settings.method == "lna":
+            return self._with_noise(course, settings.names)
+        if settings.method == "ode":
+            return as_solution(course, settings.names, self._flow.solve(course))
+        solver, fastest = self._runge_kutta, scout(self._flow, course)
+        if settings.dt is None:
+            dt, doubts = converged_step(solver, course, fastest, self._flow.solve(course))
+        else:
+            dt, doubts = settings.dt, (_LATE_EVENTS,) if self._network.watched else ()
+        legs = course.timeline.legs(dt)
+        solution = as_solution(course, settings.names, solver.solve(course, legs))
+        solution.warnings.extend([*doubts, *instability(largest_step(legs), fastest)])
+        return solution._replace(dt=largest_step(legs))
+
+    def _with_noise(self, course: Course, names: tuple[str, ...]) -> Solution:
+        states, covariance = self._linear_noise.solve(course)
+        solution, n = as_solution(course, names, states), len(self._network.species)
+        solution.warnings.extend(cautions.of_linear_noise(course, states))
+        if len(names) == n:
+            return solution._replace(covariance=covariance[:, :n, :n])
+
+        def values(t: float, x: Array) -> list[Array]:
+            scope = course.system.scope(x, t)
+            return [scope[name] for name in names]
+
+        each = zip(course.timeline.outputs, states, covariance, strict=True)
+        spread = [propagate(partial(values, t), x, P)[1] for t, x, P in each]
+        return solution._replace(covariance=np.array(spread))
+
+
+def as_solution(course: Course, names: tuple[str, ...], states: Array) -> Solution:
+    """What is reported of a limit `[time, row]`."""
+    warnings, x = list(cautions.of_limit(course, states)), states[:, : len(course.scheme.species)]
+    x[(x < 0) & (x > -1e-13 * x.max(axis=0))] = 0.0  # The solver's rounding about zero.
+    return Solution(observed(course, names, states[:, :, None])[..., 0], None, None, warnings)

@@ -1,0 +1,292 @@
+"""A scheme from an SBML model. Every species is held as an amount."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from stochpop.errors import InputError
+from stochpop.formats.sbml import document, triggers
+from stochpop.formats.sbml.document import Element, our_annotation, unsupported
+from stochpop.formats.sbml.laws import Splitter, as_exported
+from stochpop.formats.sbml.mathml import Reader, over, times
+from stochpop.model.evaluation import Scope
+from stochpop.model.events import Event
+from stochpop.model.expression import RESERVED, ZERO, Expression, Name, Number, names, negate
+from stochpop.model.frozen import FrozenMap
+from stochpop.model.parser import as_expression
+from stochpop.model.scheme import Scheme, assemble
+from stochpop.model.steps import Step, side
+from stochpop.model.tokens import require_name
+from stochpop.model.values import in_order
+
+
+def read_sbml(data: bytes, name: str) -> Scheme:
+    try:
+        parsed = document.parse(data)  # It owns the model's memory, so it must outlive the reading.
+        document.require_supported(parsed.getModel())
+        return _Model(parsed.getModel()).scheme()
+    except InputError as error:
+        line = next((part for part in error.key[:1] if isinstance(part, int)), None)
+        error.place = f"{name}, line {line}" if line else name
+        raise
+
+
+class _Model:
+    def __init__(self, model: Element) -> None:
+        self._model, self._maths, self._noted = model, Reader(model), our_annotation(model)
+        self._species = {s.getId(): s for s in model.getListOfSpecies()}
+        self._others = {
+            e.getId(): e for e in (*model.getListOfCompartments(), *model.getListOfParameters())
+        }
+        self._reactions = {r.getId(): r for r in model.getListOfReactions()}
+        self._rules = {r.getVariable(): r for r in model.getListOfRules() if r.isAssignment()}
+        self._rate_rules = {r.getVariable(): r for r in model.getListOfRules() if r.isRate()}
+        self._taken = {*RESERVED, *self._species, *self._others, *self._reactions}
+        self._names = {
+            id: self._name(id, e)
+            for id, e in {**self._species, **self._others, **self._reactions}.items()
+        }
+        self._locals: dict[str, Expression] = {}
+        self._definitions: dict[str, Expression] = {}
+        self._reactions_read: set[str] = set()
+        events = model.getListOfEvents()
+        self._set_by_events = {
+            a.getVariable() for e in events for a in e.getListOfEventAssignments()
+        }
+        for id in (*self._set_by_events, *self._rate_rules):
+            if model.getCompartment(id) is not None:
+                raise unsupported(
+                    f'a compartment that an event or a rate rule changes ("{id}")', self._others[id]
+                )
+
+    def _name(self, id: str, element: Element) -> str:
+        if original := our_annotation(element).get("name"):
+            return require_name(original)
+        return self._fresh(id) if id in RESERVED else id
+
+    def _fresh(self, name: str) -> str:
+        while name in self._taken:
+            name += "_"
+        self._taken.add(name)
+        return name
+
+    def _parameter(self, name: str, value: Expression = ZERO) -> str:
+        self._locals[name := self._fresh(name)] = value
+        return name
+
+    def _volume(self, id: str) -> Expression | None:
+        """What a species' amount is divided by where a formula reads it, if anything."""
+        species = self._species.get(id)
+        if species is None or species.getHasOnlySubstanceUnits():
+            return None
+        compartment = self._model.getCompartment(species.getCompartment())
+        if compartment is not None and compartment.getSpatialDimensionsAsDouble() == 0:
+            return None
+        return self._lookup(species.getCompartment())
+
+    def _lookup(self, id: str) -> Expression:
+        if id not in self._names:
+            raise self._unknown(id)
+        if id in self._reactions:
+            self._reactions_read.add(id)
+        volume = self._volume(id)
+        return Name(self._names[id]) if volume is None else over(Name(self._names[id]), volume)
+
+    def _unknown(self, id: str) -> InputError:
+        if (element := self._model.getElementBySId(id)) is not None:
+            return unsupported(
+                f'the <{element.getElementName()}> "{id}" in a formula or a rule', element
+            )
+        return InputError(f'the model uses "{id}", which it does not declare', "Declare it.")
+
+    def _for(self, id: str, element: Element) -> Expression:
+        """The element's formula, in the units in which `id` is held."""
+        if id not in self._species and id not in self._others:
+            raise self._unknown(id)
+        value, volume = self._maths.read(element, self._lookup), self._volume(id)
+        return value if volume is None else times(value, volume)
+
+    def _declared(self, id: str) -> Expression:
+        """The value on the element itself."""
+        element, value = self._species.get(id) or self._others[id], math.nan
+        if id in self._species and element.isSetInitialConcentration():
+            concentration = self._number(element.getInitialConcentration(), element)
+            return times(concentration, self._lookup(element.getCompartment()))
+        if id in self._species:
+            value = element.getInitialAmount() if element.isSetInitialAmount() else value
+        elif element.getElementName() == "compartment":
+            value = element.getSize() if element.isSetSize() else 1.0
+        elif element.isSetValue():
+            value = element.getValue()
+        return self._number(value, element)
+
+    @staticmethod
+    def _number(value: float, element: Element) -> Number:
+        if not math.isfinite(value):
+            what = f'a <{element.getElementName()}> without a finite value ("{element.getId()}")'
+            raise unsupported(what, element)
+        return Number(value + 0.0)
+
+    def _law(self, reaction: Element) -> Expression:
+        law, own = reaction.getKineticLaw(), {}
+        for local in (*law.getListOfParameters(), *law.getListOfLocalParameters()):
+            if local.getId() not in own:
+                value = self._number(local.getValue() if local.isSetValue() else math.nan, local)
+                own[local.getId()] = self._parameter(f"{reaction.getId()}_{local.getId()}", value)
+        return self._maths.read(law, lambda id: Name(own[id]) if id in own else self._lookup(id))
+
+    def _steps(self, reaction: Element, law: Expression) -> list[Step]:
+        """The reaction; and a net step for each species whose stoichiometry is a formula."""
+        terms, others = [], []
+        listed = {-1: reaction.getListOfReactants(), 1: reaction.getListOfProducts()}
+        for sign, reference in ((s, each) for s in listed for each in listed[s]):
+            id, count = reference.getSpecies(), reference.getStoichiometry()
+            if id not in self._species:
+                raise self._unknown(id)
+            if id in self._rules or id in self._rate_rules:
+                continue
+            if reference.isSetStoichiometryMath():
+                formula = self._maths.read(reference.getStoichiometryMath(), self._lookup)
+                rate = times(formula if sign > 0 else negate(formula), law)
+                others.append(_net(self._names[id], rate, reaction.getId()))
+            elif math.isfinite(count):
+                terms.append((self._names[id], sign * count))
+            else:
+                raise unsupported("a stoichiometry without a value", reference)
+        reactants, products = (side((n, s * c) for n, c in terms if s * c > 0) for s in listed)
+        return [Step(reactants, products, law, whole=True, label=reaction.getId()), *others]
+
+    def scheme(self) -> Scheme:
+        name = self._names
+        self._definitions = {name[id]: self._for(id, rule) for id, rule in self._rules.items()}
+        laws = {id: self._law(reaction) for id, reaction in self._reactions.items()}
+        undirected = {id: self._steps(self._reactions[id], law) for id, law in laws.items()}
+        rates = {id: self._for(id, rule) for id, rule in self._rate_rules.items()}
+        for id in rates:
+            if (volume := self._volume(id)) and self._definitions.keys() & set(names(volume)):
+                raise unsupported(
+                    "a rate rule in a compartment that a rule sets", self._rate_rules[id]
+                )
+        assigned = {
+            a.getSymbol(): self._for(a.getSymbol(), a)
+            for a in self._model.getListOfInitialAssignments()
+        }
+        held = [id for id in (*self._species, *self._others) if id not in self._rules]
+        given = {name[id]: assigned.get(id) or self._declared(id) for id in held}
+        read = [self._event(element) for element in self._model.getListOfEvents()]
+        self._definitions |= {
+            name[id]: law for id, law in laws.items() if id in self._reactions_read
+        }
+        start = _values_at_start({**given, **self._locals, **self._definitions})
+
+        species = [name[id] for id in held if id in self._species or id in rates]
+        still = (
+            id for id, s in self._species.items() if s.getBoundaryCondition() or s.getConstant()
+        )
+        fixed = [name[id] for id in still if id not in self._rules and id not in rates]
+        # An initial assignment holds once, so only what never changes may follow another value.
+        varying = {*species, *self._definitions, "t", *map(name.get, self._set_by_events)}
+        for target, formula in given.items():
+            unfit = {*self._definitions, "t"} if target in species else varying
+            if unfit.intersection(names(formula)):
+                given[target] = Number(start[target])
+
+        splitter = Splitter(start, self._definitions, [s for s in species if s not in fixed])
+        steps = [
+            self._directed(self._reactions[id], step, splitter)
+            for id, own in undirected.items()
+            for step in own
+        ]
+        steps += [_net(name[id], rate, f"d{id}/dt") for id, rate in rates.items()]
+        events = self._events(read, start)
+        options = {
+            "name": self._model.getName() or self._model.getId(),
+            "observe": [name[id] for id in self._species if id in self._rules],
+            **{key: value for key, value in self._noted.items() if key != "format"},
+            "parameters": {**{n: f for n, f in given.items() if n not in species}, **self._locals},
+            "definitions": self._definitions,
+            "fixed": fixed,
+        }
+        if not species:
+            raise unsupported("a model with no species, other than those that rules set,")
+        steps = steps or [Step((), (), ZERO)]
+        return replace(
+            assemble(tuple(steps), FrozenMap((n, given[n]) for n in species), options),
+            events=tuple(events),
+            in_concentrations=not self._noted and self._seems_continuous(start),
+        )
+
+    def _seems_continuous(self, start: Mapping[str, float]) -> bool:
+        counted = (
+            s
+            for id, s in self._species.items()
+            if id not in self._rules and not s.getBoundaryCondition()
+        )
+        return any(
+            s.isSetInitialConcentration() or start[self._names[s.getId()]] % 1 for s in counted
+        )
+
+    @staticmethod
+    def _directed(reaction: Element, step: Step, splitter: Splitter) -> Step:
+        arrow = our_annotation(reaction).get("arrow")
+        exported = as_exported(step, arrow) if isinstance(arrow, str) else None
+        needs_splitting = reaction.getReversible() and not step.net
+        return exported or (splitter.reversible(step) if needs_splitting else step)
+
+    def _event(self, element: Element) -> dict[str, Any]:
+        if element.getTrigger() is None:
+            raise unsupported("an event without a trigger", element)
+        priority = element.getPriority()
+        return {
+            "element": element,
+            "trigger": self._maths.read(element.getTrigger(), self._lookup),
+            "priority": priority and self._maths.read(priority, self._lookup),
+            "assignments": {
+                self._names.get(a.getVariable()): self._for(a.getVariable(), a)
+                for a in element.getListOfEventAssignments()
+            },
+        }
+
+    def _events(self, read: list[dict[str, Any]], start: Mapping[str, float]) -> list[Event]:
+        if self._noted and all(our_annotation(event["element"]) for event in read):
+            return [_own_event(**event) for event in read]
+        scope, complete = Scope(start), []
+        for event in read:
+            priority = event["priority"] if read[1:] else None
+            if priority is not None and names(priority):
+                raise unsupported("a priority that is not a number", event["element"])
+            with np.errstate(all="ignore"):
+                timing = {
+                    "priority": priority and scope.value(priority),
+                    "holds_at_start": scope.holds(event["trigger"]),
+                }
+            complete.append(triggers.Read(**{**event, **timing}))
+        return triggers.translate(complete, self._definitions, self._parameter)
+
+
+def _net(species: str, rate: Expression, label: str) -> Step:
+    return Step((), ((species, 1.0),), rate, whole=True, net=True, label=label)
+
+
+def _own_event(
+    element: Element, trigger: Expression, assignments: dict[str, Expression], priority: object
+) -> Event:
+    """An event of our own export. A periodic one was written with a counter, which goes."""
+    noted = our_annotation(element)
+    if "every" not in noted:
+        return Event(trigger, FrozenMap(assignments))
+    kept = (item for item in assignments.items() if item[0] != noted.get("counter"))
+    return Event(as_expression(noted["every"]), FrozenMap(kept), periodic=True)
+
+
+def _values_at_start(formulas: Mapping[str, Expression]) -> dict[str, float]:
+    values = {"t": 0.0}
+    for name in in_order(formulas, lambda _: ()):
+        with np.errstate(all="ignore"):
+            values[name] = float(Scope(values).value(formulas[name]))
+    return values

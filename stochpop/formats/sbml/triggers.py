@@ -1,0 +1,71 @@
+"""SBML's events as ours, which fire at the start if they hold, in order, and to completion."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from stochpop.formats.sbml.document import Element, unsupported
+from stochpop.model.events import Event
+from stochpop.model.expression import (
+    COMPARISONS,
+    LOGIC,
+    ONE,
+    ZERO,
+    Call,
+    Expression,
+    Name,
+    call,
+    names,
+)
+from stochpop.model.frozen import FrozenMap
+from stochpop.model.values import dependents_of
+
+
+@dataclass(frozen=True)
+class Read:
+    """An event with its formulas read, and what SBML says of its timing."""
+
+    element: Element
+    trigger: Expression
+    assignments: dict[str, Expression]
+    priority: float | None
+    holds_at_start: bool
+
+
+def translate(
+    read: list[Read], definitions: Mapping[str, Expression], new_parameter: Callable[[str], str]
+) -> list[Event]:
+    """Where SBML's rules differ from ours and that could matter, helper events make up for it."""
+    changed = [dependents_of(event.assignments, definitions) for event in read]
+    first: list[Event] = []
+    events: list[tuple[float, Event]] = []
+    for number, event in enumerate(read):
+        element, trigger, values = event.element, event.trigger, dict(event.assignments)
+        label = element.getId() or f"event{number + 1}"
+        by_others = set().union(*changed[:number], *changed[number + 1 :])
+        can_be_undone = not by_others.isdisjoint(names(trigger))
+        if can_be_undone and any(other.priority is not None for other in read):
+            raise unsupported("a priority among events that can set one another off", element)
+        if not isinstance(trigger, Call) or trigger.function not in (*COMPARISONS, *LOGIC):
+            trigger = call("!=", trigger, ZERO)
+        if event.holds_at_start and element.getTrigger().getInitialValue():
+            # It counts as having been true before the start, so it must turn false first.
+            armed = new_parameter(f"{label}_armed")
+            first.append(Event(call("not", trigger), FrozenMap({armed: ONE})))
+            trigger = call("and", trigger, call(">", Name(armed), ZERO))
+        if element.getUseValuesFromTriggerTime():
+            for name, value in values.items():
+                if not by_others.isdisjoint(names(value)):
+                    values[name] = Name(kept := new_parameter(f"{label}_{name}"))
+                    first.append(Event(trigger, FrozenMap({kept: value})))
+        if can_be_undone and not element.getTrigger().getPersistent():
+            values = {
+                name: call("if", trigger, value, Name(name)) for name, value in values.items()
+            }
+        if values:
+            events.append((event.priority or 0.0, Event(trigger, FrozenMap(values))))
+    priorities = [event.priority for event in read if event.priority is not None]
+    if len(set(priorities)) < len(priorities):
+        raise unsupported("equal priorities, which SBML orders by chance,", read[0].element)
+    return [*first, *(event for _, event in sorted(events, key=lambda pair: -pair[0]))]

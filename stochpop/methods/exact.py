@@ -1,0 +1,152 @@
+"""The jump process itself, by Gillespie's direct method, with a path in each lane.
+
+D. T. Gillespie (1977), The Journal of Physical Chemistry 81(25), 2340–2361. Rates that depend on
+time are thinned from a bound (Lewis and Shedler 1979), which is exact as well.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from stochpop.engine import variates
+from stochpop.engine.generator import Generator
+from stochpop.engine.program import RANDOM, Clock, State
+from stochpop.engine.race import TIME
+from stochpop.engine.trace import Lanes
+from stochpop.methods import events, timing
+from stochpop.methods.boundary import NEGLIGIBLE
+from stochpop.methods.counts import Counting
+from stochpop.methods.system import Network
+from stochpop.methods.vector import Vector
+from stochpop.model.expression import Expression, names
+
+_EVENTS_IN_A_WINDOW = 4.0
+_INSTANT = 1e-13
+
+
+class Wait(NamedTuple):
+    """How far a lane's time moves on, and the jump that it makes then, if any."""
+
+    time: Lanes
+    change: Vector
+    jumps: Lanes
+    sound: Lanes
+    """Whether the rates were numbers, and not negative."""
+    reach: Lanes
+    """How far ahead to bound the rates next time."""
+
+
+def advance(counting: Counting, state: State, clock: Clock) -> State:
+    generator = Generator(state[RANDOM])
+    wait = next_jump(counting, state, clock.end, generator)
+    counts = Vector(state["counts"])
+    changed = settle(counting, state, counts + wait.change, wait, clock.end)
+    return {**changed, "shown": counts, RANDOM: generator.state}
+
+
+def next_jump(
+    counting: Counting,
+    state: State,
+    end: Lanes,
+    generator: Generator,
+    *,
+    among: Sequence[Lanes] | None = None,
+    latest: Lanes = np.inf,
+) -> Wait:
+    """The next of the jumps that `among` marks, or of all; or none, if that is after `latest`."""
+    network, counts, (t,), (reach,) = (
+        counting.system.network,
+        state["counts"],
+        state[TIME],
+        state["reach"],
+    )
+
+    def marked(rates: list[Lanes]) -> list[Lanes]:
+        return (
+            rates
+            if among is None
+            else [np.where(*pair, 0.0) for pair in zip(among, rates, strict=True)]
+        )
+
+    luck, choice = variates.exponential(generator), variates.uniform(generator)
+    conditions = _conditions_in_time(network)
+    if network.depends_on_time or conditions:
+        horizon = np.minimum(t + reach, latest)
+        window = counting.window(counts, t, np.minimum(horizon, end))
+        bound = sum(marked(counting.bounds(counts, window)))
+        # No window may hide the moment at which a condition turns: it is halved until an instant.
+        doubts = (np.logical_xor(*window.holds(condition)) for condition in conditions)
+        turning = reduce(np.logical_or, doubts, False) & (reach > _INSTANT * (t + _INSTANT))
+        usable = (bound < np.inf) & np.logical_not(turning)
+        proposed = t + np.divide(luck, bound)
+        comes = usable & (proposed <= horizon)
+        time = np.where(usable, np.minimum(proposed, horizon), t)
+        rates, lowest = counting.firings(counts, np.minimum(time, end))
+        fitting = np.minimum(2.0 * reach, np.divide(_EVENTS_IN_A_WINDOW, bound))
+        reach = np.where(usable, np.maximum(fitting, 0.25 * reach), 0.5 * reach)
+        sums = list(accumulate(marked(rates), initial=0.0))
+    else:
+        rates, lowest = counting.firings(counts, t)
+        sums = list(accumulate(marked(rates), initial=0.0))
+        bound = np.absolute(sums[-1])  # A total of −0 would send the time to −∞.
+        time = t + np.divide(luck, bound)
+        comes = True if among is None else time <= latest
+        time = time if among is None else np.minimum(time, latest)
+
+    target = np.where(comes & (time <= end), choice * bound, np.inf)
+    chosen = [target < total for total in sums[1:]]
+    sound = (sum(rates) < np.inf) & (lowest * end >= -NEGLIGIBLE)
+    return Wait(time, _change(network, chosen), target < sums[-1], sound, reach)
+
+
+def settle(counting: Counting, state: State, counts: Vector, wait: Wait, end: Lanes) -> State:
+    """The state once a path has reached `counts`: events fire, and the accounts are kept."""
+    system, (t,), before = counting.system, state[TIME], state["counts"]
+    now, watch = np.minimum(wait.time, end), events.Watch(counts, state["held"])
+    (after, held), negative = counting.after_events(watch, now) if watch.held else (watch, False)
+    if any(way.varies for way in system.network.ways):  # Keep the state at which a rate fails.
+        after = [np.where(wait.sound, *pair) for pair in zip(after, before, strict=True)]
+    passed = [before, counts, after] if held else [before, after]
+    noted = timing.noted(system, state, list(map(counting.in_units, passed)), now)
+    over = timing.is_over(system, {**state, **noted})
+    return {
+        "counts": after,
+        TIME: [np.where(wait.sound & np.logical_not(over), wait.time, np.inf)],
+        "reach": [wait.reach],
+        "held": held,
+        "fault": [
+            np.where(wait.sound, state["fault"][0], now if system.network.depends_on_time else t)
+        ],
+        "events": [state["events"][0] + 1.0],
+        "clips": [state["clips"][0] + np.where(negative, 1.0, 0.0)],
+        "peak": [np.maximum(*pair) for pair in zip(state["peak"], after, strict=False)],
+        **noted,
+    }
+
+
+def _conditions_in_time(network: Network) -> list[Expression]:
+    conditions = list(network.watched.values())
+    if network.timing is not None and network.timing.condition is not None:
+        conditions.append(network.timing.condition)
+    return [c for c in conditions if not network.timed.isdisjoint(names(c))]
+
+
+def _change(network: Network, chosen: Sequence[Lanes]) -> Vector:
+    """The change of the first jump that is chosen; every later one is chosen too.
+
+    A species takes a selection only where its entry differs from one jump to the next.
+    """
+    change: list[Lanes] = [0.0] * network.rows
+    later: dict[int, float] = {}
+    for jump, is_chosen in reversed(list(zip(network.jumps, chosen, strict=True))):
+        own = dict(jump.change)
+        for row in {**own, **later}:
+            if own.get(row) != later.get(row):
+                change[row] = np.where(is_chosen, own.get(row, 0.0), change[row])
+        later = own
+    return Vector(change)

@@ -1,0 +1,188 @@
+"""Puts a jump method on the engine, and watches its paths between the kernel's turns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from stochpop.engine.generator import WORDS, streams
+from stochpop.engine.kernel import Array, Batch
+from stochpop.engine.program import RANDOM, Clock, Program, State
+from stochpop.engine.race import TIME, Race
+from stochpop.engine.trace import Lanes
+from stochpop.errors import ComputationError
+from stochpop.methods import events, timing
+from stochpop.methods.boundary import store
+from stochpop.methods.counts import Counting, starting_counts
+from stochpop.methods.course import Course
+from stochpop.methods.faults import diagnose
+from stochpop.methods.ode import Flow
+from stochpop.methods.sampler import Sample, Tick
+from stochpop.methods.stability import rough_path
+from stochpop.methods.system import Network, System
+
+MAX_EVENTS = 10**8
+"""For one path, unless the user gives another budget."""
+_WORK_BETWEEN_TICKS = 10**8
+_LARGE = 10_000
+"""Individuals. From so many on, the drift tells whether a path is about to explode."""
+
+
+class JumpSampler:
+    """`advance` makes one jump, or with a longest step `dt`, one leap."""
+
+    block = 256
+    threads = True
+
+    def __init__(
+        self,
+        network: Network,
+        advance: Callable[[Counting, State, Clock], State],
+        budget: int,
+        dt: float | None = None,
+    ) -> None:
+        self.network, self.budget, self.dt = network, budget, dt
+
+        def traced(state: State, parameters: Sequence[Lanes], clock: Clock) -> State:
+            return advance(Counting(System(network, parameters)), state, clock)
+
+        groups = {
+            **dict.fromkeys(["shown", "counts"], network.rows),
+            **dict.fromkeys([TIME, "reach", "dt", "caution", "fault", "events", "clips"], 1),
+            "held": len(network.watched),
+            "peak": len(network.species),
+            RANDOM: WORDS,
+            **timing.groups(network),
+        }
+        self.kernel = Race(Program(traced, groups, len(network.parameters)), network.rows)
+
+    @cached_property
+    def flow(self) -> Flow:
+        return Flow(self.network, drift=True)
+
+    def largest_step(self, course: Course) -> float | None:
+        interval = np.diff(course.timeline.time).max()
+        return self.dt and float(f"{min(self.dt, interval):.11g}")
+
+    def sample(self, course: Course, seed: int, first: int, count: int, tick: Tick) -> Sample:
+        return _Run(self, course, streams(seed, first, count), tick).sample()
+
+
+class _Run:
+    """One block of paths."""
+
+    def __init__(self, sampler: JumpSampler, course: Course, random: Lanes, tick: Tick) -> None:
+        self._sampler, self._kernel, self._course, self._tick = (
+            sampler,
+            sampler.kernel,
+            course,
+            tick,
+        )
+        self._counting, self._species = Counting(course.system), len(course.network.species)
+        counts = starting_counts(course)[:, None]
+        start = {
+            **{"counts": counts, "peak": counts[: self._species], RANDOM: random},
+            **{"reach": 1.0, "dt": sampler.dt or 0.0, "caution": 1.0, "fault": np.inf},
+            **timing.at_start(course),
+        }
+        self._batch = Batch(
+            self._kernel, random.shape[1], start, course.inputs(self._kernel.program)
+        )
+        self._alarming = max(_LARGE, 10 * counts[: self._species].max())
+        self._done = 0.0
+
+    def sample(self) -> Sample:
+        timeline, batch = self._course.timeline, self._batch
+        outputs = timeline.outputs
+        records = np.empty((len(outputs), len(batch["counts"]), batch.state.shape[1]))
+        # A single jump is exact across a jump in a rate, but a leap must not straddle one.
+        stops = (
+            timeline.breaks
+            if self._sampler.dt
+            else sorted({0, *timeline.due, len(timeline.time) - 1})
+        )
+        for earlier, stop in zip([0, *stops], stops, strict=False):
+            first = np.searchsorted(outputs, timeline.time[earlier], "right")
+            last = np.searchsorted(outputs, timeline.time[stop], "left")
+            if stop:
+                self._race(earlier, stop, outputs[first:last], records[first:last])
+            if stop in timeline.due:
+                self._fire(stop)
+            if timeline.output[stop]:
+                records[last, :, : batch.count] = batch["counts"]
+        records = records[:, :, : batch.count]
+        if self._course.scheme.size != 1:
+            records[:, : self._species] /= self._course.scheme.size
+        notes = {"clips": batch["clips"][0], "fell": batch["fell"], "passage": batch["passage"]}
+        return Sample(records, batch["peak"] > 0, **notes)
+
+    def _race(self, earlier: int, stop: int, times: Array, out: Array) -> None:
+        kernel, batch, timeline = self._kernel, self._batch, self._course.timeline
+        start, end = timeline.leave[earlier], timeline.arrive[stop]
+        over = timing.is_over(self._course.system, batch)
+        batch[TIME][0] = np.where(over, np.inf, start)
+        steps = 1 + _WORK_BETWEEN_TICKS // (kernel.cost * kernel.lanes)
+        for finished, busy in kernel.run(batch, times, end, out, steps):
+            now = np.minimum(kernel.in_lanes(batch, TIME)[0, busy], end)
+            counts = kernel.in_lanes(batch, "counts")[:, busy]
+            self._require_sound()
+            self._require_no_explosion(counts, now)
+            self._require_budget(kernel.in_lanes(batch, "events")[0, busy], now)
+            reached = finished * end + now.sum() + (batch.count - finished - len(now)) * start
+            done = reached / (batch.count * self._course.until)
+            self._tick(done - self._done)
+            self._done = done
+
+    def _fire(self, stop: int) -> None:
+        batch, timeline, counting = self._batch, self._course.timeline, self._counting
+        before = events.Watch(list(batch["counts"].copy()), batch["held"])
+        (after, held), negative = counting.after_events(
+            before, timeline.leave[stop], timeline.due[stop]
+        )
+        passed = [counting.in_units(before.x), counting.in_units(after)]
+        store(batch, timing.noted(counting.system, batch, passed, timeline.time[stop]))
+        store(batch, {"counts": after, "held": held, "clips": batch["clips"] + negative})
+        store(batch, {"peak": np.maximum(batch["peak"], batch["counts"][: self._species])})
+
+    def _require_sound(self) -> None:
+        fault = self._batch["fault"][0]
+        first = np.argmin(fault)
+        if fault[first] < np.inf:
+            x = np.array(self._counting.in_units(self._batch["counts"][:, first]))
+            raise diagnose(self._course.system, x, fault[first])
+
+    def _require_budget(self, under_way: Array, now: Array) -> None:
+        budget = self._sampler.budget
+        # The last draw of a path, which finds no jump before the end, is no event.
+        if max(under_way.max(initial=0), self._batch["events"].max() - 1) > budget:
+            when = (
+                f"by t = {now[np.argmax(under_way)]:.4g}"
+                if (under_way > budget).any()
+                else "before the end"
+            )
+            raise ComputationError(
+                f"a path has used up its budget of {budget:,} events {when}\n"
+                "Raise it with --max-events (max_events in Python), end the run sooner, or use "
+                "the method trapezoidal, which suits large numbers."
+            )
+
+    def _require_no_explosion(self, counts: Array, now: Array) -> None:
+        """A path that has grown large is followed on by its drift, which raises if it explodes."""
+        largest = counts[: self._species].max(axis=0, initial=0)
+        if not (largest > self._alarming).any():
+            return
+        lane, course = np.argmax(largest), self._course
+        self._alarming = 10 * largest[lane]
+        x, watch = np.array(self._counting.in_units(list(counts[:, lane]))), course.network.timing
+        ahead = replace(self._sampler.flow.problem(course), start=x, since=now[lane])
+        for t, y, _ in rough_path(ahead):
+            if (
+                watch
+                and watch.stop
+                and watch.condition
+                and course.system.scope(y, t).holds(watch.condition)
+            ):
+                return

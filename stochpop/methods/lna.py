@@ -1,0 +1,117 @@
+"""The linear-noise approximation: the limit, and the covariance of small fluctuations about it.
+
+    dP/dt = J P + P Jᵀ + B,    with J the Jacobian of the limit
+
+N. G. van Kampen, Stochastic Processes in Physics and Chemistry, chapter X.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from stochpop.engine.derivative import jacobian
+from stochpop.engine.function import Function
+from stochpop.engine.kernel import Array
+from stochpop.engine.trace import Lanes
+from stochpop.errors import InputError
+from stochpop.methods import events, integration
+from stochpop.methods.boundary import NEGLIGIBLE
+from stochpop.methods.course import Course
+from stochpop.methods.faults import diagnose, require_sound_start
+from stochpop.methods.integration import EXACTING, Accuracy
+from stochpop.methods.system import Network, System
+from stochpop.model import limits
+
+_MOST_IMPLICIT = 60
+"""Species. A stiff solver's own matrix grows as the fourth power of their number."""
+
+
+class LinearNoise:
+    def __init__(self, network: Network) -> None:
+        fix = "Use a method that draws paths."
+        limits.require_at_most(limits.LNA_SPECIES, network.rows, "species for lna", fix)
+        for number in network.watched:
+            cause = f'lna cannot follow event {number + 1}, "{network.scheme.events[number]}"'
+            raise InputError(f"{cause}: its condition is on the state", fix)
+        self._network = network
+        self._upper = np.triu_indices(network.rows)
+
+    @cached_property
+    def _terms(self) -> Function:
+        """The limit, its Jacobian and B, one after the other."""
+        network, n = self._network, self._network.rows
+
+        def terms(t: Lanes, x: Sequence[Lanes], parameters: Sequence[Lanes]) -> list[Lanes]:
+            system = System(network, parameters)
+            f, B = system.limit(x, t), [0.0] * (n * n)
+            J = [gradient.get(j, 0.0) for gradient in jacobian(f, x) for j in range(n)]
+            for (change, _), rate in zip(network.jumps, system.limit_rates(x, t), strict=True):
+                for (i, r_i), (j, r_j) in ((a, b) for a in change for b in change):
+                    B[i * n + j] += rate * (r_i * r_j * system.individual)
+            return [*f, *J, *B]
+
+        return Function(terms, size=n, outputs=n + 2 * n * n, parameters=len(network.parameters))
+
+    def solve(self, course: Course) -> tuple[Array, Array]:
+        """The limit as `[time, row]`, and the covariance as `[time, row, row]`."""
+        require_sound_start(course)
+        n, size = self._network.rows, course.scheme.size
+        level = course.start[: len(self._network.species)].max() or 1 / size
+        scale = np.repeat([level, level / size], [n, len(self._upper[0])])
+        # An entry of P that is zero by cancellation has no digits to keep, and would stall.
+        first = np.repeat([EXACTING[0].atol, 1e-13], [n, len(self._upper[0])])
+        stiff = [EXACTING[0]._replace(atol=first), *EXACTING[1:]]
+        attempts = stiff if n <= _MOST_IMPLICIT else [Accuracy("DOP853", 1e-10, 1e-14)]
+        solution = integration.solve(lambda: self._problem(course), scale, attempts)
+        states = solution[:, :n]
+        self._require_rates(course, states)
+        return states, np.array([self._matrix(y[n:]) for y in solution])
+
+    def _matrix(self, upper: Array) -> Array:
+        P = np.empty((self._network.rows,) * 2)
+        P[self._upper] = P[self._upper[::-1]] = upper
+        return P
+
+    def _problem(self, course: Course) -> integration.Problem:
+        n, terms = self._network.rows, self._terms.bind(course.values)
+
+        def f(t: float, y: Array) -> Array:
+            values = terms(t, y[:n])
+            J, B = values[n:].reshape(2, n, n)
+            # A slope is infinite only where a species is absent, and so has no fluctuations.
+            JP = np.where(np.isfinite(J), J, 0.0) @ self._matrix(y[n:])
+            return np.concatenate([values[:n], (JP + JP.T + B)[self._upper]])
+
+        def fire(t: float, y: Array, due: Collection[int]) -> Array:
+            def fired(x: Array) -> Sequence[Lanes]:
+                return events.at_time(course.system, events.Watch(list(x), []), t, due).x
+
+            x, P = propagate(fired, y[:n], self._matrix(y[n:]))
+            return np.concatenate([x, P[self._upper]])
+
+        start = np.concatenate([course.start, np.zeros(len(self._upper[0]))])
+        return integration.Problem(course, f, start, fire)
+
+    def _require_rates(self, course: Course, states: Array) -> None:
+        """A negative rate would take variance away."""
+        times, system = course.timeline.outputs, course.system
+        with np.errstate(all="ignore"):
+            lowest = system.lowest_rate(system.scope(system.cut(list(states.T)), times))
+        negative = np.flatnonzero(lowest * system.size * course.until < -1e3 * NEGLIGIBLE)
+        if len(negative):
+            raise diagnose(system, states[negative[0]], times[negative[0]])
+
+
+def propagate(g: Callable[[Array], Sequence[Lanes]], x: Array, P: Array) -> tuple[Array, Array]:
+    """g(x), and its covariance to first order. `g` takes states as `[row, point]`."""
+    steps = 1e-4 * np.sqrt(np.maximum(np.diag(P), 0.0)) + 1e-7 * np.abs(x) + 1e-300
+    points = x[:, None] + np.hstack([np.diag(steps), -np.diag(steps), np.zeros((len(x), 1))])
+    with np.errstate(all="ignore"):
+        values = np.array([np.broadcast_to(value, points.shape[1]) for value in g(points)])
+        up, down = slice(len(x)), slice(len(x), -1)
+        G = (values[:, up] - values[:, down]) / np.diag(points[:, up] - points[:, down])
+    G = np.where(np.diag(P) > 0, G, 0.0)
+    return values[:, -1], G @ P @ G.T

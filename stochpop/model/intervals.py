@@ -1,0 +1,171 @@
+"""Bounds on an expression over an interval of time, while the state stands still.
+
+They are never too narrow, and they close in as the interval shrinks.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from stochpop.model.evaluation import Scope, power
+from stochpop.model.expression import (
+    COMPARISONS,
+    LOGIC,
+    ZERO,
+    Call,
+    Expression,
+    Name,
+    Number,
+    call,
+    multiply,
+    names,
+    negate,
+)
+from stochpop.model.functions import FUNCTIONS, Real
+
+# The functions that never fall, with the ends of their domains.
+_RISING = {
+    **dict.fromkeys(["exp", "atan", "sinh", "tanh", "asinh", "floor", "ceil"], (-np.inf, np.inf)),
+    **dict.fromkeys(["log", "log10", "sqrt"], (0.0, np.inf)),
+    **dict.fromkeys(["asin", "atanh"], (-1.0, 1.0)),
+    "acosh": (1.0, np.inf),
+}
+
+
+class Range(NamedTuple):
+    """Of a number, its bounds. Of a condition, whether it surely holds, and whether it may."""
+
+    low: Real
+    high: Real
+
+
+class Window:
+    """`scope` gives what does not depend on time, and `timed` names what does."""
+
+    def __init__(
+        self, scope: Scope, formulas: Mapping[str, Expression], timed: Collection[str], t: Range
+    ) -> None:
+        self._scope, self._formulas, self._timed = scope, formulas, timed
+        self._known = {"t": t}
+
+    def value(self, expression: Expression) -> Range:
+        if not any(name in self._timed for name in names(expression)):
+            return Range(*[self._scope.value(expression)] * 2)
+        match expression:
+            case Name(name):
+                if name not in self._known:
+                    self._known[name] = self.value(self._formulas[name])
+                return self._known[name]
+            case Call("*", (first, *factors)):
+                return reduce(_times, map(self._factor, factors), self.value(first))
+            case Call("^", (base, exponent)):
+                return self._power(self.value(base), exponent)
+            case Call("if", (condition, then, otherwise)):
+                return _either(self.holds(condition), self.value(then), self.value(otherwise))
+            case Call("mod", (a, b)):
+                whole = call("floor", multiply([a], [b]))
+                return self.value(call("+", a, negate(call("*", b, whole))))
+            case Call(function, arguments) if function not in (*COMPARISONS, *LOGIC):
+                return _apply(function, list(map(self.value, arguments)))
+        return Range(*(np.where(holds, 1.0, 0.0) for holds in self.holds(expression)))
+
+    def holds(self, expression: Expression) -> Range:
+        match expression:
+            case Name(name) if name in self._formulas:
+                return self.holds(self._formulas[name])
+            case Call("<" | "<=" as sign, (left, right)):
+                a, b = self.value(left), self.value(right)
+                compare = np.less if sign == "<" else np.less_equal
+                return Range(compare(a.high, b.low), compare(a.low, b.high))
+            case Call(">" | ">=" as sign, (left, right)):
+                return self.holds(call(sign.replace(">", "<"), right, left))
+            case Call("==", sides):
+                return self.holds(call("and", call("<=", *sides), call(">=", *sides)))
+            case Call("!=", sides):
+                return self.holds(call("not", call("==", *sides)))
+            case Call("not", (operand,)):
+                return Range(*map(np.logical_not, self.holds(operand)[::-1]))
+            case Call("and" | "or" as word, operands):
+                join = np.logical_and if word == "and" else np.logical_or
+                return Range(
+                    *(reduce(join, e) for e in zip(*map(self.holds, operands), strict=True))
+                )
+        return self.holds(call("!=", expression, ZERO))
+
+    def _factor(self, factor: Expression) -> Range:
+        if isinstance(factor, Call) and factor.function == "/":
+            return _inverse(self.value(factor.arguments[0]))
+        return self.value(factor)
+
+    def _power(self, base: Range, exponent: Expression) -> Range:
+        if isinstance(exponent, Number) and exponent.value.is_integer():
+            ends = base if exponent.value % 2 else _magnitude(base)
+            raised = Range(*(power(end, abs(exponent.value)) for end in ends))
+            return _inverse(raised) if exponent.value < 0 else raised
+        exponents = self.value(exponent)
+        hull = _hull([np.power(b, e) for b in _magnitude(base) for e in exponents])
+        # A negative base has powers only at whole exponents, and they take either sign.
+        return Range(np.where(base.low < 0.0, -hull.high, hull.low), hull.high)
+
+
+def _apply(function: str, arguments: list[Range]) -> Range:
+    low, high = arguments[0]
+    if function == "+":
+        return Range(*map(sum, zip(*arguments, strict=True)))
+    if function == "-":
+        return Range(-high, -low)
+    compute = FUNCTIONS[function].compute
+    if function in _RISING:
+        least, most = _RISING[function]
+        return Range(compute(np.maximum(low, least)), compute(np.minimum(high, most)))
+    match function:
+        case "min" | "max":
+            return Range(*(compute(*ends) for ends in zip(*arguments, strict=True)))
+        case "abs" | "cosh":
+            return Range(*map(compute, _magnitude(arguments[0])))
+        case "acos":
+            return Range(compute(np.minimum(high, 1.0)), compute(np.maximum(low, -1.0)))
+        case "sin" | "cos":  # Neither is steeper than 1.
+            middle, reach = compute(0.5 * (low + high)), 0.5 * (high - low)
+            return Range(np.maximum(middle - reach, -1.0), np.minimum(middle + reach, 1.0))
+        case "tan":
+            first, last = compute(low), compute(high)
+            return _unless((high - low >= np.pi) | (first > last), first, last)
+    # The factorial is convex from −1 on, and its least value there is 0.8856.
+    return _unless(low <= -1.0, 0.88, np.maximum(compute(low), compute(high)))
+
+
+def _unless(unbounded: Real, low: Real, high: Real) -> Range:
+    return Range(np.where(unbounded, -np.inf, low), np.where(unbounded, np.inf, high))
+
+
+def _hull(corners: list[Real]) -> Range:
+    # A corner that is not a number is 0 × ∞, and the product that it stands for is 0.
+    corners = [np.where(np.equal(corner, corner), corner, 0.0) for corner in corners]
+    return Range(reduce(np.minimum, corners), reduce(np.maximum, corners))
+
+
+def _times(a: Range, b: Range) -> Range:
+    return _hull([x * y for x in a for y in b])
+
+
+def _inverse(a: Range) -> Range:
+    return _unless((a.low <= 0.0) & (a.high >= 0.0), np.divide(1.0, a.high), np.divide(1.0, a.low))
+
+
+def _magnitude(a: Range) -> Range:
+    return Range(np.maximum(np.maximum(a.low, -a.high), 0.0), np.maximum(-a.low, a.high))
+
+
+def _either(condition: Range, then: Range, otherwise: Range) -> Range:
+    both = Range(np.minimum(then.low, otherwise.low), np.maximum(then.high, otherwise.high))
+    return Range(
+        *(
+            np.where(condition.low, a, np.where(condition.high, either, b))
+            for a, either, b in zip(then, both, otherwise, strict=True)
+        )
+    )
