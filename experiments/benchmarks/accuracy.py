@@ -6,11 +6,11 @@ The scheme is linear, so its means and covariances obey closed equations, which 
 from __future__ import annotations
 
 import sys
-import time
+from functools import partial
 
 import numpy as np
 import sympy
-from harness import machine
+from harness import best_of, machine
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
@@ -47,19 +47,18 @@ def exact_moments() -> NDArray[np.float64]:
 def measure(method: str, exact: NDArray[np.float64]) -> list[tuple[float, float]]:
     """Seconds per path and the largest relative error, at ever shorter steps."""
     paths = 8_000 if method == "sri2" else 8_000_000
-    noise, points = 4 * np.sqrt(2 / paths), []
-    stochpop.simulate(STAGES, until=UNTIL, method=method, dt=0.5, paths=1)
-    for steps in (4, 6, 8, 12, 16, 24, 32, 64, 128, 256):
-        start = time.perf_counter()
-        ensemble = stochpop.simulate(
-            STAGES, times=[UNTIL], method=method, dt=UNTIL / steps, paths=paths, seed=1, jobs=1
-        )
-        seconds = (time.perf_counter() - start) / paths
+    run = partial(stochpop.simulate, STAGES, times=[UNTIL], method=method, seed=1)
+    # A step is timed in a long run, as the set-up of a path would hide the cost of a few.
+    timed_paths = 10 if method == "sri2" else 20_000
+    seconds, _ = best_of(3, partial(run, dt=UNTIL / 1000, paths=timed_paths, jobs=1))
+    per_step, points = seconds / (1000 * timed_paths), []
+    for steps in (6, 8, 12, 16, 24, 32, 64, 128, 256):
+        ensemble = run(dt=UNTIL / steps, paths=paths)
         found = np.concatenate([ensemble.mean.values[0], ensemble.variance.values[0]])
-        if (error := np.abs(found / exact - 1).max()) < noise:
+        if (error := np.abs(found / exact - 1).max()) < 4 * np.sqrt(2 / paths):
             break
-        print(f"{method:12}{steps:5} steps{seconds * 1e6:10.2f} µs a path{error:10.2%}", flush=True)
-        points.append((seconds, error))
+        print(f"{method:12}{steps:5} steps of {per_step * 1e9:8,.0f} ns{error:10.2%}", flush=True)
+        points.append((steps * per_step, error))
     return points
 
 

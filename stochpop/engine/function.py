@@ -15,7 +15,7 @@ from stochpop.engine.trace import Lanes
 Arithmetic = Callable[[Lanes, Sequence[Lanes], Sequence[Lanes]], Sequence[Lanes]]
 """From the time, the vector and the parameters, the values of the function."""
 
-_ONE_STEP = np.array([(0.0, 0.0, 0.0, 1, 1)], dtype=LEG)
+_ONE_STEP = np.array([(0.0, 0.0, 0.0, 1, 1, 0)], dtype=LEG)
 
 
 class Function:

@@ -18,9 +18,13 @@ LEG = np.dtype(
         ("h", np.float64),
         ("steps", np.int64),
         ("record", np.int64),
+        ("taken", np.int64),
     ]
 )
-"""`steps` steps of `h` from `start` to `end`; then the state is recorded, if `record` is 1."""
+"""`steps` steps of `h` up to `end`; then the state is recorded, if `record` is 1.
+
+They follow `taken` steps from `start`, so a leg that is cut in parts has the very same times.
+"""
 
 _ARGUMENTS = {
     "ptr %slots, ptr %code": (c_void_p, c_void_p),
@@ -83,16 +87,17 @@ def _write_march(w: Writer) -> None:
 
 def _write_leg(w: Writer, leg: str) -> None:
     start, end, h = (w.read(leg, field) for field in range(3))
-    steps = w.read(leg, 3, "i64")
+    first = w.read(leg, 5, "i64")
+    last = w.let(f"add i64 {first}, {w.read(leg, 3, 'i64')}")
     w.store(w.splat(h), w.slot(1))
 
     def time_after(taken: str) -> str:
         elapsed = w.let(f"fmul double {w.let(f'sitofp i64 {taken} to double')}, {h}")
         return w.let(f"fadd double {start}, {elapsed}")
 
-    with w.loop(0, steps) as step:
+    with w.loop(first, last) as step:
         taken = w.let(f"add i64 {step}, 1")
-        is_last = w.let(f"icmp eq i64 {taken}, {steps}")
+        is_last = w.let(f"icmp eq i64 {taken}, {last}")
         later = w.let(f"select i1 {is_last}, double {end}, double {time_after(taken)}")
         w.store(w.splat(time_after(step)), w.slot(0))
         w.store(w.splat(later), w.slot(2))

@@ -6,9 +6,10 @@ The logarithm, sine and cosine are series of our own, as the C library's take on
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from stochpop.engine.generator import Generator
 from stochpop.engine.trace import Lanes, as_bits, as_real
@@ -19,10 +20,16 @@ _TWO_TO_52 = 0x4330000000000000
 _FRACTION = 2**52 - 1
 _SIGN = 2**63
 
-# Each series is cut where its next term is below 1e-16 of the sum.
-_ATANH = [2 / (2 * n + 1) for n in range(10)]
-_SINE = [(-1) ** n / math.factorial(2 * n + 1) for n in range(8)]
-_COSINE = [(-1) ** n / math.factorial(2 * n) for n in range(9)]
+
+def _economised(taylor: Callable[[int], float], reach: float) -> list[float]:
+    """Seven coefficients that do for a whole power series from 0 to `reach`, to 16 digits."""
+    series = Polynomial([taylor(n) for n in range(14)]).convert([0, reach], Chebyshev)
+    return series.truncate(7).convert(kind=Polynomial).coef.tolist()
+
+
+_ATANH = _economised(lambda n: 2 / (2 * n + 1), (3 - math.sqrt(8)) ** 2)
+_SINE = _economised(lambda n: (-1) ** n / math.factorial(2 * n + 1), (math.pi / 4) ** 2)
+_COSINE = _economised(lambda n: (-1) ** n / math.factorial(2 * n), (math.pi / 4) ** 2)
 
 
 def uniform(generator: Generator) -> Lanes:

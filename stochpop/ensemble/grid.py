@@ -56,7 +56,7 @@ class Grid:
         self._values = [dict(zip(axes, point, strict=True)) for point in product(*axes.values())]
         self.shape = tuple(map(len, axes.values()))
         schemes = [self._scheme_at(scheme, point) for point in range(len(self._values))]
-        self.network = Network(schemes[0])
+        self.network = Network(schemes[0], variants=schemes)
         self.courses = [Course(self.network, own, np.array([until])) for own in schemes]
         self._until = until
 

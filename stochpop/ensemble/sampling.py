@@ -19,7 +19,8 @@ from stochpop.methods.course import Course
 from stochpop.methods.registry import sampler_for
 from stochpop.methods.sampler import Sample, Sampler, Tick
 
-_BLOCK_BYTES = 2**27
+_SMALL_BYTES, _LARGE_BYTES = 2**21, 2**27
+_ENOUGH_BLOCKS = 32
 
 R = TypeVar("R")
 Digest = Callable[[Course, Settings, Block, Sample], R]
@@ -51,14 +52,25 @@ def prepared(
     return sampler_for(settings.method, courses, fastest, **chosen)
 
 
+def _block_size(sampler: Sampler, settings: Settings) -> int:
+    """It follows the settings, but never the workers, so they cannot change a result."""
+    size, path_bytes = sampler.block, 8 * (len(settings.times) + 10) * len(settings.names)
+    while size > 16 and size * path_bytes > _LARGE_BYTES:
+        size //= 2
+    # Threads that finish small blocks quickly spend their time waiting for Python's lock.
+    while sampler.threads and 2 * size <= min(
+        _SMALL_BYTES / path_bytes, settings.paths / _ENOUGH_BLOCKS
+    ):
+        size *= 2
+    return size
+
+
 @contextmanager
 def outcomes(
     sampler: Sampler, courses: Mapping[int, Course], settings: Settings, digest: Digest[R]
 ) -> Iterator[Iterator[tuple[Block, R | ComputationError]]]:
     """The digest of each block of each course, or why it could not finish, in order."""
-    size = sampler.block
-    while size > 16 and 8 * len(settings.times) * len(settings.names) * size > _BLOCK_BYTES:
-        size //= 2
+    size = _block_size(sampler, settings)
     with (
         in_order(
             _Task(sampler, courses, settings, digest),

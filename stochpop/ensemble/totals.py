@@ -11,6 +11,9 @@ from stochpop.engine.kernel import Array
 from stochpop.methods.course import Course
 from stochpop.methods.sampler import Sample
 
+_FEW_NAMES = 8
+"""For no more than these, BLAS is slow to start, and its threads wait for one another."""
+
 
 @dataclass(frozen=True)
 class Moments:
@@ -27,7 +30,9 @@ class Moments:
         origin, count = records[:, :, 0], records.shape[2]
         shifted = records - origin[:, :, None]
         offset = shifted.mean(axis=2)
-        if covariance:
+        if covariance and records.shape[1] <= _FEW_NAMES:
+            products = np.einsum("tip,tjp->tij", shifted, shifted)
+        elif covariance:
             products = shifted @ shifted.transpose(0, 2, 1)
         else:
             products = np.einsum("tip,tip->ti", shifted, shifted)

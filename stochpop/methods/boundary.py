@@ -138,9 +138,9 @@ def require_sound(system: System, state: Groups) -> None:
 def each_step(state: Groups, legs: Legs, step: Callable[[Clock], None]) -> Array:
     """What a kernel does with legs, for a step that runs in Python."""
     records = []
-    for start, end, h, steps, record in legs.tolist():
-        for taken in range(steps):
-            later = end if taken + 1 == steps else start + (taken + 1) * h
+    for start, end, h, steps, record, first in legs.tolist():
+        for taken in range(first, first + steps):
+            later = end if taken + 1 == first + steps else start + (taken + 1) * h
             with np.errstate(all="ignore"):
                 step(Clock(np.float64(start + taken * h), h, np.float64(later)))
         records += [state["x"].copy()] * record

@@ -20,7 +20,6 @@ from stochpop.methods.system import Network, System
 from stochpop.methods.timeline import Legs, largest_step
 from stochpop.methods.vector import Vector
 
-BLOCK = 256
 _WORK_BETWEEN_TICKS = 3 * 10**8
 """Operations: a tenth of a second at most."""
 
@@ -62,14 +61,14 @@ class Diffusion:
         """The paths of the generators in the states `random`."""
         kernel, start = self.kernel, {**boundary.at_start(course), RANDOM: random}
         batch = Batch(kernel, random.shape[1], start, course.inputs(kernel.program))
-        most = 1 + _WORK_BETWEEN_TICKS // (kernel.cost * BLOCK)
+        most = 1 + _WORK_BETWEEN_TICKS // (kernel.cost * batch.state.shape[1])
         run = partial(kernel.run, batch)
         records = boundary.travel(course, batch, legs, run, most=most, tick=tick)
         return boundary.sample_of(records, batch)
 
 
 class DiffusionSampler:
-    block = BLOCK
+    block = 256
     threads = True
 
     def __init__(self, diffusion: Diffusion, dt: float) -> None:

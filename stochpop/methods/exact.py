@@ -35,17 +35,22 @@ class Wait(NamedTuple):
     time: Lanes
     change: Vector
     jumps: Lanes
+    """Whether it makes that change."""
     sound: Lanes
     """Whether the rates were numbers, and not negative."""
     reach: Lanes
     """How far ahead to bound the rates next time."""
+
+    def after(self, counts: Vector) -> Vector:
+        moved = zip(counts + self.change, counts, strict=True)
+        return Vector(np.where(self.jumps, new, old) for new, old in moved)
 
 
 def advance(counting: Counting, state: State, clock: Clock) -> State:
     generator = Generator(state[RANDOM])
     wait = next_jump(counting, state, clock.end, generator)
     counts = Vector(state["counts"])
-    changed = settle(counting, state, counts + wait.change, wait, clock.end)
+    changed = settle(counting, state, wait.after(counts), wait, clock.end)
     return {**changed, "shown": counts, RANDOM: generator.state}
 
 
@@ -59,19 +64,12 @@ def next_jump(
     latest: Lanes = np.inf,
 ) -> Wait:
     """The next of the jumps that `among` marks, or of all; or none, if that is after `latest`."""
-    network, counts, (t,), (reach,) = (
-        counting.system.network,
-        state["counts"],
-        state[TIME],
-        state["reach"],
-    )
+    network, counts = counting.system.network, state["counts"]
+    (t,), (reach,) = state[TIME], state["reach"]
 
     def marked(rates: list[Lanes]) -> list[Lanes]:
-        return (
-            rates
-            if among is None
-            else [np.where(*pair, 0.0) for pair in zip(among, rates, strict=True)]
-        )
+        marks = [True] * len(rates) if among is None else among
+        return [np.where(mark, rate, 0.0) for mark, rate in zip(marks, rates, strict=True)]
 
     luck, choice = variates.exponential(generator), variates.uniform(generator)
     conditions = _conditions_in_time(network)
@@ -92,16 +90,19 @@ def next_jump(
         sums = list(accumulate(marked(rates), initial=0.0))
     else:
         rates, lowest = counting.firings(counts, t)
-        sums = list(accumulate(marked(rates), initial=0.0))
-        bound = np.absolute(sums[-1])  # A total of −0 would send the time to −∞.
+        # The total of no rates could be −0, which would send the time to −∞.
+        sums = list(accumulate(marked(rates), initial=1e-250))
+        bound = sums[-1]
         time = t + np.divide(luck, bound)
         comes = True if among is None else time <= latest
         time = time if among is None else np.minimum(time, latest)
 
-    target = np.where(comes & (time <= end), choice * bound, np.inf)
-    chosen = [target < total for total in sums[1:]]
-    sound = (sum(rates) < np.inf) & (lowest * end >= -NEGLIGIBLE)
-    return Wait(time, _change(network, chosen), target < sums[-1], sound, reach)
+    target = choice * bound
+    jumps = comes & (time <= end)
+    if network.depends_on_time or conditions:
+        jumps = jumps & (target < sums[-1])
+    sound = (sum(rates) < np.inf) & (lowest * end >= -NEGLIGIBLE) if network.varies else True
+    return Wait(time, _change(network, [target < total for total in sums[1:]]), jumps, sound, reach)
 
 
 def settle(counting: Counting, state: State, counts: Vector, wait: Wait, end: Lanes) -> State:
@@ -109,7 +110,7 @@ def settle(counting: Counting, state: State, counts: Vector, wait: Wait, end: La
     system, (t,), before = counting.system, state[TIME], state["counts"]
     now, watch = np.minimum(wait.time, end), events.Watch(counts, state["held"])
     (after, held), negative = counting.after_events(watch, now) if watch.held else (watch, False)
-    if any(way.varies for way in system.network.ways):  # Keep the state at which a rate fails.
+    if system.network.varies:  # Keep the state at which a rate fails.
         after = [np.where(wait.sound, *pair) for pair in zip(after, before, strict=True)]
     passed = [before, counts, after] if held else [before, after]
     noted = timing.noted(system, state, list(map(counting.in_units, passed)), now)
@@ -124,7 +125,10 @@ def settle(counting: Counting, state: State, counts: Vector, wait: Wait, end: La
         ],
         "events": [state["events"][0] + 1.0],
         "clips": [state["clips"][0] + np.where(negative, 1.0, 0.0)],
-        "peak": [np.maximum(*pair) for pair in zip(state["peak"], after, strict=False)],
+        "peak": [
+            np.maximum(peak, after[row]) if row in system.network.absent else peak
+            for row, peak in enumerate(state["peak"])
+        ],
         **noted,
     }
 

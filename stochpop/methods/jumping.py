@@ -26,7 +26,7 @@ from stochpop.methods.system import Network, System
 
 MAX_EVENTS = 10**8
 """For one path, unless the user gives another budget."""
-_WORK_BETWEEN_TICKS = 10**8
+_WORK_BETWEEN_TICKS = 3 * 10**8
 _LARGE = 10_000
 """Individuals. From so many on, the drift tells whether a path is about to explode."""
 

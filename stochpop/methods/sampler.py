@@ -43,7 +43,7 @@ class Sampler(Protocol):
     """Makes paths for any scheme of one structure."""
 
     block: int
-    """The number of paths in a block."""
+    """The usual number of paths in a block."""
     threads: bool
     """Whether it runs outside Python's lock, so that threads can share the work."""
 

@@ -47,9 +47,11 @@ class Timing(NamedTuple):
 
 
 class Network:
-    """The structure of a scheme: all that a kernel depends on. No value is part of it."""
+    """The structure of a scheme and of its `variants` in value: all that a kernel depends on."""
 
-    def __init__(self, scheme: Scheme, timing: Timing | None = None) -> None:
+    def __init__(
+        self, scheme: Scheme, timing: Timing | None = None, variants: Sequence[Scheme] = ()
+    ) -> None:
         self.scheme = scheme
         self.timing = timing
         self.species = list(scheme.species_formulas)
@@ -79,7 +81,11 @@ class Network:
         alike: dict[Change, list[Way]] = {}
         for way in self.ways:
             alike.setdefault(way.change, []).append(way)
-        self.jumps = [Jump(change, tuple(ways)) for change, ways in alike.items() if change]
+        self.jumps = [Jump(change, tuple(ways)) for change, ways in sorted(alike.items()) if change]
+        self.varies = any(way.varies for way in self.ways)
+        starts = (own.species.values() for own in (scheme, *variants))
+        self.absent = {row for start in starts for row, x in enumerate(start) if not x}
+        """The species that may start at zero, of which a path must note whether they ever came."""
 
     def start(self, scheme: Scheme) -> list[float]:
         """The initial state of a scheme that has this structure."""

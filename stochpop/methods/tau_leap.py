@@ -61,7 +61,7 @@ def advance(counting: Counting, state: State, clock: Clock) -> State:
     middle = leap(counts, rates)
     later, _ = counting.firings(counting.system.cut(middle), t + half)
     landed = leap(middle, 2 * Vector(later) - Vector(rates))
-    jumped = landed + wait.change
+    jumped = wait.after(landed)
 
     # With such short leaps a negative count is next to impossible. If one comes, try a shorter.
     n = len(network.species)

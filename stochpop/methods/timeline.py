@@ -108,10 +108,10 @@ def largest_step(legs: Legs) -> float:
 
 def _cut_down(leg: Legs, most: int) -> Iterator[tuple[Legs, None]]:
     """Yields the first parts of one long leg, and leaves in it the last."""
-    start, _, h, steps, _ = leg[0].item()
+    start, _, h, steps, *_ = leg[0].item()
     for taken in range(most, steps, most):
-        yield np.array([(leg["start"][0], start + taken * h, h, most, 0)], dtype=LEG), None
-        leg["start"], leg["steps"] = start + taken * h, steps - taken
+        yield np.array([(start, start + taken * h, h, most, 0, taken - most)], dtype=LEG), None
+        leg["taken"], leg["steps"] = taken, steps - taken
 
 
 def _moments(network: Network, scheme: Scheme, number: int, until: float) -> Array:

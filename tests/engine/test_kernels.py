@@ -38,7 +38,7 @@ def test_each_lane_has_its_own_parameters_and_the_state_changes_at_once():
 
     march, factors = March(Program(swap, {"x": 3}, 1), recorded=3), np.arange(37.0)
     batch = Batch(march, 37, {"x": [[1], [2], [0]]}, march.program.inputs([factors]))
-    legs = np.array([(0, 0, 0, 0, 1), (0, 1, 0.5, 2, 0), (1, 1.5, 0.5, 1, 1)], dtype=LEG)
+    legs = np.array([(0, 0, 0, 0, 1, 0), (0, 1, 0.5, 2, 0, 0), (0, 1.5, 0.5, 1, 1, 2)], dtype=LEG)
     first, last = march.run(batch, legs)
     assert (first.T == [1, 2, 0]).all()
     assert (last[:2].T == [2, 1]).all()

@@ -16,7 +16,7 @@ def draw(mean, lanes=1000, each=1000):
 
     march = March(Program(step, {"k": 1, "random": 4}, 1), recorded=1)
     batch = Batch(march, lanes, {"random": streams(1, 0, lanes)}, march.program.inputs([mean]))
-    return march.run(batch, np.array([(0, 1, 1, 1, 1)] * each, dtype=LEG)).ravel()
+    return march.run(batch, np.array([(0, 1, 1, 1, 1, 0)] * each, dtype=LEG)).ravel()
 
 
 @pytest.mark.parametrize("mean", [0.01, 1, 9.99, 10, 31, 500, 1e6, 1e10])

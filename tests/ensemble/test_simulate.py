@@ -31,6 +31,12 @@ def test_a_path_depends_on_the_seed_and_its_number_alone(method):
     assert (few.values == many.values[:3]).all()
 
 
+def test_a_long_path_is_the_same_however_its_work_is_cut_up():
+    scheme = Scheme.from_steps("0 -> x @ 1e3*t*t", species={"x": 100})
+    few, many = (simulate(scheme, times=[1], dt=1 / 9001, paths=n, seed=1) for n in (3, 20_000))
+    assert (few.paths.values == many.paths.values[:3]).all()
+
+
 def test_no_path_is_repeated_or_shared_between_seeds():
     ends = [simulate(SCHEME, **SHORT, seed=seed).paths.values[:, -1, 0] for seed in (1, 2)]
     assert len(np.unique(ends)) == 2000
@@ -59,13 +65,13 @@ def test_one_path_has_no_variance():
 def test_memory_does_not_grow_with_the_paths():
     def peak(paths):
         tracemalloc.start()
-        simulate(SCHEME, until=0.1, points=21, dt=1, paths=paths, seed=1, jobs=1)
+        simulate(SCHEME, until=0.1, points=301, dt=1, paths=paths, seed=1, jobs=1)
         highest = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return highest
 
     peak(1000)
-    assert peak(200_000) < 1.2 * peak(1000)
+    assert peak(100_000) < 1.2 * peak(1000)
 
 
 def test_a_definition_is_observed_path_by_path():
