@@ -10,7 +10,24 @@ from stochpop.errors import ComputationError, Error, ExplosionError, InputError,
 
 if TYPE_CHECKING:
     from stochpop import interactions
+    from stochpop.analysis.bifurcations import bifurcation
     from stochpop.analysis.distributions import Distribution, distribution
+    from stochpop.analysis.equilibria import equilibria
+    from stochpop.analysis.findings import (
+        Attractor,
+        Bifurcation,
+        BifurcationPoint,
+        Branch,
+        Candidate,
+        Equilibria,
+        Equilibrium,
+        Permanence,
+        Portrait,
+        Reproduction,
+        SymbolicEquilibrium,
+        Volterra,
+    )
+    from stochpop.analysis.portraits import portrait
     from stochpop.ensemble.comparison import Comparison, compare
     from stochpop.ensemble.extinctions import Extinction, Risk, extinction
     from stochpop.ensemble.findings import Deviation, Finding
@@ -25,28 +42,43 @@ if TYPE_CHECKING:
     from stochpop.views.figures import plot
 
 __all__ = [
+    "Attractor",
+    "Bifurcation",
+    "BifurcationPoint",
+    "Branch",
+    "Candidate",
     "Comparison",
     "ComputationError",
     "Deviation",
     "Distribution",
     "Ensemble",
+    "Equilibria",
+    "Equilibrium",
     "Error",
     "ExplosionError",
     "Extinction",
     "Finding",
     "InputError",
     "ModelWarning",
+    "Permanence",
+    "Portrait",
+    "Reproduction",
     "Risk",
     "Scheme",
     "Sweep",
+    "SymbolicEquilibrium",
+    "Volterra",
     "WienerPath",
+    "bifurcation",
     "compare",
     "distribution",
+    "equilibria",
     "extinction",
     "interactions",
     "load",
     "multipoint",
     "plot",
+    "portrait",
     "read",
     "save",
     "simulate",
@@ -58,6 +90,23 @@ __all__ = [
 # Each module loads when one of its names is first used, as the libraries behind them are slow to.
 _HOMES = {
     "analysis.distributions": ("Distribution", "distribution"),
+    "analysis.bifurcations": ("bifurcation",),
+    "analysis.equilibria": ("equilibria",),
+    "analysis.findings": (
+        "Attractor",
+        "Bifurcation",
+        "BifurcationPoint",
+        "Branch",
+        "Candidate",
+        "Equilibria",
+        "Equilibrium",
+        "Permanence",
+        "Portrait",
+        "Reproduction",
+        "SymbolicEquilibrium",
+        "Volterra",
+    ),
+    "analysis.portraits": ("portrait",),
     "ensemble.comparison": ("Comparison", "compare"),
     "ensemble.extinctions": ("Extinction", "Risk", "extinction"),
     "ensemble.findings": ("Deviation", "Finding"),

@@ -15,10 +15,12 @@ def main() -> None:
     over = {"a1": np.linspace(15.8, 16.2, 100)}
     for jobs in (1, 2):
         options = {"dt": 0.01, "seed": 1, "jobs": jobs}
-        whole, _ = best_of(
-            5, partial(stochpop.simulate, SCHEME, paths=100_000, points=2, **options)
+        runs = (
+            partial(stochpop.simulate, SCHEME, paths=100_000, points=2, **options),
+            partial(stochpop.sweep, SCHEME, over, paths=1000, **options),
         )
-        swept, _ = best_of(5, partial(stochpop.sweep, SCHEME, over, paths=1000, **options))
+        # They take turns, so that a slow spell of the machine falls on both.
+        whole, swept = np.min([[best_of(1, run)[0] for run in runs] for _ in range(6)], axis=0)
         print(
             f"jobs={jobs}: ensemble {whole:.2f} s, sweep {swept:.2f} s, ratio {swept / whole:.2f}"
         )

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from stochpop.cli import ensembles, risks, schemes
+from stochpop.cli import analyses, ensembles, risks, schemes
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -45,4 +45,7 @@ app.command("compare")(ensembles.compare)
 app.command("sweep")(ensembles.sweep)
 app.command("extinction")(risks.extinction)
 app.command("distribution")(risks.distribution)
+app.command("equilibria")(analyses.equilibria)
+app.command("portrait")(analyses.portrait)
+app.command("bifurcation")(analyses.bifurcation)
 app.command("convert")(schemes.convert)

@@ -25,6 +25,7 @@ def deliver(
     plot: str | None,
     json: bool,
     overlay: Callable[[], Ensemble] | None = None,
+    latex: Callable[[Result], str] | None = None,
 ) -> None:
     """Check where the result is to go, and only then compute it."""
     from stochpop.formats.files import destination
@@ -48,7 +49,8 @@ def deliver(
         from stochpop.views.figures import write_figure
 
         write_figure(result, figure, ensemble)
-    print(as_json(record(result)) if json else result, flush=True)
+    typeset = {"latex": latex(result)} if latex else {}
+    print(as_json(record(result) | typeset) if json else typeset.get("latex", result), flush=True)
     print_warnings(dict.fromkeys([*result.warnings, *(ensemble.warnings if ensemble else ())]))
     for path in filter(None, (out, plot)):
         print(f"Wrote {path}", file=sys.stderr)

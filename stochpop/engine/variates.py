@@ -24,7 +24,7 @@ _SIGN = 2**63
 def _economised(taylor: Callable[[int], float], reach: float) -> list[float]:
     """Seven coefficients that do for a whole power series from 0 to `reach`, to 16 digits."""
     series = Polynomial([taylor(n) for n in range(14)]).convert([0, reach], Chebyshev)
-    return series.truncate(7).convert(kind=Polynomial).coef.tolist()
+    return np.real(series.truncate(7).convert(kind=Polynomial).coef).tolist()
 
 
 _ATANH = _economised(lambda n: 2 / (2 * n + 1), (3 - math.sqrt(8)) ** 2)

@@ -76,7 +76,7 @@ def next_jump(
     if network.depends_on_time or conditions:
         horizon = np.minimum(t + reach, latest)
         window = counting.window(counts, t, np.minimum(horizon, end))
-        bound = sum(marked(counting.bounds(counts, window)))
+        bound: Lanes = sum(marked(counting.bounds(counts, window)))
         # No window may hide the moment at which a condition turns: it is halved until an instant.
         doubts = (np.logical_xor(*window.holds(condition)) for condition in conditions)
         turning = reduce(np.logical_or, doubts, False) & (reach > _INSTANT * (t + _INSTANT))

@@ -25,7 +25,7 @@ from stochpop.model.functions import FUNCTIONS
 from stochpop.model.parser import as_expression
 from stochpop.model.steps import Step
 from stochpop.model.tokens import find_name
-from stochpop.model.values import in_order
+from stochpop.model.values import dependents_of, in_order
 
 if TYPE_CHECKING:
     from stochpop.model.scheme import Scheme
@@ -176,15 +176,22 @@ def _check_event(
             measure(value, extents)
 
 
-def condition_of(scheme: Scheme, source: object) -> Expression:
-    """A condition on the scheme's names, from its text."""
+def expression_of(scheme: Scheme, source: object, timeless: bool = False) -> Expression:
+    """An expression in the scheme's names, from its text."""
     if not isinstance(source, str):
-        raise InputError("the condition is not text", 'Write it as "x == 0".')
-    condition = as_expression(source)
+        raise InputError("the expression is not text", "Put it in quotes.")
+    expression = as_expression(source)
     declared = {*scheme.species, *scheme.parameters, *scheme.definitions, "t", "size", "pi"}
-    _check_names(condition, declared, declared)
+    _check_names(expression, declared, declared)
+    if timeless and dependents_of(["t"], scheme.definitions).intersection(names(expression)):
+        raise InputError("the expression depends on time", "Write it in the species alone.")
+    measure(expression, {})
+    return expression
+
+
+def condition_of(scheme: Scheme, source: object) -> Expression:
+    condition = expression_of(scheme, source)
     _check_condition(condition, scheme.definitions)
-    measure(condition, {})
     return condition
 
 

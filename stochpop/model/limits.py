@@ -24,6 +24,8 @@ SWITCHES = 1_000_000
 NOISE_ENTRIES = 50_000
 """Species × independent noises, for the methods that need the whole matrix b."""
 LNA_SPECIES = 300
+ANALYSED_SPECIES = 300
+SYMBOLIC_SPECIES = 6
 STATES = 4_000_000
 """Of the master equation, at one time."""
 MARGINAL = 20_000_000

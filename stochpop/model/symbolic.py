@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import sympy
@@ -21,10 +21,21 @@ def number(value: float) -> Expr:
     return sympy.Integer(int(value)) if value % 1 == 0 and abs(value) < 1e15 else sympy.Float(value)
 
 
+def exact(value: float) -> Expr:
+    """The fraction that a number was typed as: 33/100 for 0.33."""
+    return sympy.Rational(repr(float(value)))
+
+
 class Translator:
     """Turns expressions into SymPy's, with the definitions written out."""
 
-    def __init__(self, symbols: Mapping[str, Expr], definitions: Mapping[str, Expression]) -> None:
+    def __init__(
+        self,
+        symbols: Mapping[str, Expr],
+        definitions: Mapping[str, Expression],
+        as_number: Callable[[float], Expr] = number,
+    ) -> None:
+        self._as_number = as_number
         self._known = {"pi": sympy.pi, **symbols}
         self._definitions = definitions
         self._defined: dict[str, Expr] = {}
@@ -32,7 +43,7 @@ class Translator:
     def value(self, expression: Expression) -> Expr:
         match expression:
             case Number(value):
-                return number(value)
+                return self._as_number(value)
             case Name(name) if name in self._definitions:
                 if name not in self._defined:
                     self._defined[name] = self.value(self._definitions[name])

@@ -10,6 +10,7 @@ from typing import TypeAlias
 import xarray as xr
 
 from stochpop.analysis.distributions import Distribution
+from stochpop.analysis.findings import Bifurcation, Equilibria, Portrait
 from stochpop.ensemble.comparison import Comparison
 from stochpop.ensemble.extinctions import Extinction
 from stochpop.ensemble.results import Ensemble
@@ -23,7 +24,9 @@ from stochpop.model.scheme import Scheme
 from stochpop.storage.datasets import put_together, take_apart
 from stochpop.storage.tables import write_csv
 
-Result: TypeAlias = Ensemble | Comparison | Sweep | Extinction | Distribution
+Result: TypeAlias = (
+    Ensemble | Comparison | Sweep | Extinction | Distribution | Equilibria | Portrait | Bifurcation
+)
 
 FORMAT = 1
 

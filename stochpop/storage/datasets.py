@@ -5,18 +5,20 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import fields
-from functools import singledispatch
+from functools import partial, singledispatch
 from typing import Any
 
 import xarray as xr
 
 from stochpop.analysis.distributions import Distribution
+from stochpop.analysis.findings import Bifurcation, Equilibria, Portrait
 from stochpop.ensemble.comparison import Comparison
 from stochpop.ensemble.extinctions import Extinction
 from stochpop.ensemble.results import Ensemble, labelled
 from stochpop.ensemble.sweeps import Sweep
 from stochpop.model.frozen import FrozenMap
 from stochpop.model.scheme import Scheme
+from stochpop.storage.nested import flatten, restore
 
 Parts = tuple[dict[str, xr.DataArray], dict[str, Any]]
 """The arrays of a result, and the rest of it as plain values."""
@@ -57,6 +59,12 @@ def _(result: Sweep | Extinction | Distribution) -> Parts:
         n: dict(v) if isinstance(v, Mapping) else v for n, v in values.items() if n not in arrays
     }
     return arrays, plain
+
+
+@take_apart.register
+def _(result: Equilibria | Portrait | Bifurcation) -> Parts:
+    arrays: dict[str, xr.DataArray] = {}
+    return arrays, flatten(result, arrays)
 
 
 def _suffix(number: int) -> str:
@@ -106,10 +114,15 @@ def _sweep(dataset: xr.Dataset, scheme: Scheme, settings: dict[str, Any]) -> Swe
     return Sweep(**{**values, "over": over, "failed": values["failed"].astype(bool)})
 
 
+def _nested(dataset: xr.Dataset, scheme: Scheme, settings: dict[str, Any]) -> Any:
+    return restore(settings, scheme, partial(_array, dataset))
+
+
 _BUILDERS: dict[str, Callable[[xr.Dataset, Scheme, dict[str, Any]], Any]] = {
     "ensemble": _ensemble,
     "comparison": _comparison,
     "sweep": _sweep,
+    **dict.fromkeys(["equilibria", "portrait", "bifurcation"], _nested),
     "extinction": lambda *stored: Extinction(**_values(*stored)),
     "distribution": lambda *stored: Distribution(**_values(*stored)),
 }

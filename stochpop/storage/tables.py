@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import math
 from collections.abc import Mapping
 from functools import singledispatch
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stochpop.analysis.distributions import Distribution
+from stochpop.analysis.findings import Bifurcation, Equilibria, Portrait
 from stochpop.ensemble.comparison import Comparison
 from stochpop.ensemble.extinctions import Extinction
 from stochpop.ensemble.results import Ensemble
@@ -24,7 +24,7 @@ Columns = dict[str, Any]
 
 
 def write_csv(result: object, path: Path) -> None:
-    """No cell can be taken for a formula: each is a number, or made of names from the scheme."""
+    """No cell can be taken for a formula: each is a number, a word of ours, or a name."""
     table = columns(result)
     # A spreadsheet needs the byte-order mark to read a name such as γ, and only then.
     encoding = "utf-8" if "".join(table).isascii() else "utf-8-sig"
@@ -32,7 +32,7 @@ def write_csv(result: object, path: Path) -> None:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(table)
         for row in zip(*(column.tolist() for column in table.values()), strict=True):
-            writer.writerow("" if math.isnan(value) else value for value in row)
+            writer.writerow("" if value != value else value for value in row)
 
 
 @singledispatch
@@ -81,9 +81,38 @@ def _(result: Distribution) -> Columns:
     return {"count": np.arange(longest), **{f"{n}_probability": p for n, p in padded.items()}}
 
 
+@columns.register
+def _(result: Equilibria) -> Columns:
+    rests = result.equilibria
+    states = {f"{n}_value": np.array([e.state[n] for e in rests]) for n in result.scheme.species}
+    leading = [e.eigenvalues[0].real if e.eigenvalues else np.nan for e in rests]
+    facts = {name: np.array([getattr(e, name) for e in rests]) for name in ("kind", "stable")}
+    return {**states, **facts, "largest_real_part": np.array(leading)}
+
+
+@columns.register
+def _(result: Portrait) -> Columns:
+    start, time = np.meshgrid(result.orbits.start, result.orbits.time, indexing="ij")
+    return {"start": start.ravel(), "time": time.ravel(), **_by_species({"value": result.orbits})}
+
+
+@columns.register
+def _(result: Bifurcation) -> Columns:
+    tables = [
+        {
+            "branch": np.full(len(branch.values), number),
+            "parameter": branch.values.values,
+            "stable": branch.stable.values,
+            **_by_species({"value": branch.states}),
+        }
+        for number, branch in enumerate(result.branches)
+    ]
+    return {name: np.concatenate([t[name] for t in tables]) for name in (tables or [{}])[0]}
+
+
 def _by_species(statistics: Mapping[str, DataArray]) -> Columns:
     return {
         f"{species}_{name}": array.values[..., n].ravel()
-        for n, species in enumerate(statistics["mean"].species.values)
+        for n, species in enumerate(next(iter(statistics.values())).species.values)
         for name, array in statistics.items()
     }

@@ -57,7 +57,19 @@ def finish(figure: Figure, ax: Axes | None, title: str, key: Sequence[tuple[Arti
     if ax is None:
         figure.suptitle(title, parse_math=False, fontsize="medium")
         if key:
-            columns = min(len(key), 5)
+            columns = _fitting_columns(labels, figure.get_figwidth())
             figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
     elif key:
         ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def _fitting_columns(labels: Sequence[str], inches: float) -> int:
+    """The most columns in which a legend is no wider than the figure."""
+
+    def width(columns: int) -> float:
+        rows = math.ceil(len(labels) / columns)
+        return sum(
+            0.65 + 0.075 * max(map(len, labels[n : n + rows])) for n in range(0, len(labels), rows)
+        )
+
+    return max((n for n in range(1, len(labels) + 1) if width(n) <= inches), default=1)

@@ -11,8 +11,7 @@ from matplotlib.patches import Patch
 
 from stochpop.ensemble.results import Ensemble
 from stochpop.views.canvas import GREY, MOST_PANELS, colour, finish, label_lowest, panels
-from stochpop.views.page import counted
-from stochpop.views.summaries import title
+from stochpop.views.page import counted, title
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

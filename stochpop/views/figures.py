@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stochpop.analysis.distributions import Distribution
+from stochpop.analysis.findings import Bifurcation, Equilibria, Portrait
 from stochpop.ensemble.comparison import Comparison
 from stochpop.ensemble.extinctions import Extinction
 from stochpop.ensemble.results import Ensemble
@@ -13,7 +14,9 @@ from stochpop.ensemble.sweeps import Sweep
 from stochpop.errors import InputError
 from stochpop.formats.files import replacing
 from stochpop.views.courses import plot_courses
+from stochpop.views.diagrams import plot_bifurcation, plot_eigenvalues
 from stochpop.views.maps import plot_sweep
+from stochpop.views.phases import plot_portrait
 from stochpop.views.risks import plot_marginals, plot_survival
 
 if TYPE_CHECKING:
@@ -33,6 +36,12 @@ def plot(result: Result, *, ax: Axes | None = None, ensemble: Ensemble | None = 
     match result:
         case Distribution():
             return plot_marginals(result, ensemble, ax)
+        case Equilibria():
+            return plot_eigenvalues(result, ax)
+        case Portrait():
+            return plot_portrait(result, ax)
+        case Bifurcation():
+            return plot_bifurcation(result, ax)
         case Extinction():
             return plot_survival(result, ax)
         case Ensemble():

@@ -12,7 +12,7 @@ from stochpop.engine.kernel import Array
 from stochpop.ensemble.sweeps import Sweep
 from stochpop.errors import InputError
 from stochpop.views.canvas import GREY, MOST_PANELS, colour, finish, label_lowest, panels
-from stochpop.views.summaries import title
+from stochpop.views.page import title
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

@@ -9,6 +9,7 @@ from html import escape
 from typing import NamedTuple
 
 from stochpop.errors import printable
+from stochpop.model.scheme import Scheme
 
 WIDTH = 96
 
@@ -20,7 +21,15 @@ class Table(NamedTuple):
     """How many columns hold words, which stand to the left; numbers stand to the right."""
 
 
-Page = list[str | Table]
+class Lines(list[str]):
+    """Formulas, which must not be wrapped."""
+
+
+Page = list[str | Table | Lines]
+
+
+def title(scheme: Scheme, with_size: bool = True) -> str:
+    return (scheme.name or "A scheme") + f" (size {scheme.size:,.12g})" * with_size
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -43,7 +52,12 @@ def shortened(table: Table, most: int = 40) -> Table:
 
 
 def as_text(page: Page) -> str:
-    return "\n\n".join(_aligned(p) if isinstance(p, Table) else wrapped(p) for p in page if p)
+    def part(item: str | Table | Lines) -> str:
+        if isinstance(item, Lines):
+            return "\n".join(item)
+        return _aligned(item) if isinstance(item, Table) else wrapped(item)
+
+    return "\n\n".join(part(item) for item in page if item)
 
 
 def wrapped(paragraph: str) -> str:
@@ -66,7 +80,9 @@ def as_html(page: Page) -> str:
     def row(cells: Sequence[str], tag: str) -> str:
         return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
-    def part(item: str | Table) -> str:
+    def part(item: str | Table | Lines) -> str:
+        if isinstance(item, Lines):
+            return "<pre>" + escape("\n".join(item)) + "</pre>"
         if isinstance(item, str):
             return "<p>" + escape(item).replace("\n", "<br>") + "</p>"
         return f"<table>{row(item.header, 'th')}{''.join(row(r, 'td') for r in item.rows)}</table>"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 
 import sympy
 from sympy.printing.latex import LatexPrinter
@@ -88,8 +89,8 @@ class Typesetter:
     Names are set here and not by SymPy, which would read `crabs` as |cr| and `that` as t̂.
     """
 
-    def __init__(self, scheme: Scheme) -> None:
-        names = [*scheme.species_formulas, *scheme.parameter_formulas, *scheme.definitions]
+    def __init__(self, scheme: Scheme, more: Iterable[str] = ()) -> None:
+        names = [*more, *scheme.species_formulas, *scheme.parameter_formulas, *scheme.definitions]
         self.names = {name: _name(name) for name in {*names, "t", str(size_symbol(scheme))}}
         uses = Counter(self.names.values())
         self.names |= {n: _word(n) for n, typeset in self.names.items() if uses[typeset] > 1}

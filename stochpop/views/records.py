@@ -9,11 +9,13 @@ from functools import singledispatch
 from typing import TYPE_CHECKING, Any
 
 from stochpop.analysis.distributions import Distribution
+from stochpop.analysis.findings import Bifurcation, Equilibria, Portrait
 from stochpop.ensemble.comparison import Comparison
 from stochpop.ensemble.extinctions import Extinction, Risk
 from stochpop.ensemble.findings import findings
 from stochpop.ensemble.results import Ensemble
 from stochpop.ensemble.sweeps import Sweep
+from stochpop.views.qualitative import plain
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -110,10 +112,39 @@ def _(result: Extinction) -> Record:
 
 @record.register
 def _(result: Distribution) -> Record:
-    plain = ("lost", "kind", "time", "states", "extinction_time", "decay_rate", "warnings")
+    others = ("lost", "kind", "time", "states", "extinction_time", "decay_rate", "warnings")
     return {
         "marginals": {name: p.values.tolist() for name, p in result.marginals.items()},
         "mean": by_species(result.mean),
         "variance": by_species(result.variance),
-        **{name: getattr(result, name) for name in plain},
+        **{name: getattr(result, name) for name in others},
+    }
+
+
+@record.register
+def _(result: Equilibria) -> Record:
+    return plain(result)
+
+
+@record.register
+def _(result: Portrait) -> Record:
+    names = list(result.scheme.species)
+    starts = [dict(zip(names, x.tolist(), strict=True)) for x in result.orbits.values[:, 0]]
+    return {"starts": starts, **plain(result, ("scheme", "orbits", "orbit", "paths", "flow"))}
+
+
+@record.register
+def _(result: Bifurcation) -> Record:
+    branches = [
+        {**plain(branch), "states": by_species(branch.states)} for branch in result.branches
+    ]
+    cycles = {
+        "values": result.periods.value.values.tolist(),
+        "periods": plain(result.periods),
+        "range": by_species(result.cycles),
+    }
+    return {
+        **plain(result, ("scheme", "branches", "cycles", "periods")),
+        "branches": branches,
+        "cycles": cycles,
     }

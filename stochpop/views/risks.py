@@ -14,8 +14,8 @@ from stochpop.ensemble.results import Ensemble
 from stochpop.errors import InputError
 from stochpop.model.dying import Mortality
 from stochpop.views.canvas import GREY, MOST_PANELS, colour, finish, panels
-from stochpop.views.page import counted
-from stochpop.views.summaries import title, which_distribution
+from stochpop.views.page import counted, title
+from stochpop.views.summaries import which_distribution
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

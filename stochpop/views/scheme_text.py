@@ -11,9 +11,9 @@ from stochpop.model.expression import ZERO, Number, number_text, text
 from stochpop.model.scheme import Scheme, numbers
 from stochpop.model.steps import Side, side_text
 from stochpop.model.symbolic import Expr, number
-from stochpop.views.page import Table, as_text, wrapped
+from stochpop.views.page import Table, as_text, title, wrapped
 from stochpop.views.printers import as_reading, as_source, shown_formulas, size_symbol
-from stochpop.views.summaries import step_table, title
+from stochpop.views.summaries import step_table
 
 WIDEST_MATRIX = 20
 """Species. Wider matrices are left to JSON."""

@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 
 from stochpop.analysis.distributions import Distribution
+from stochpop.analysis.findings import Bifurcation, Equilibria, Portrait
 from stochpop.ensemble.cautions import listed, percent
 from stochpop.ensemble.comparison import Comparison
 from stochpop.ensemble.extinctions import Extinction, Risk
@@ -16,7 +17,8 @@ from stochpop.ensemble.results import Ensemble
 from stochpop.ensemble.sweeps import Sweep
 from stochpop.model.expression import number_text
 from stochpop.model.scheme import Scheme
-from stochpop.views.page import Page, Table, counted, number, shortened
+from stochpop.views import qualitative
+from stochpop.views.page import Page, Table, counted, number, shortened, title
 
 _WIDEST_SWEEP = 4
 _LONGEST_SWEEP = 41
@@ -27,8 +29,9 @@ def summarise(result: object) -> Page:
     raise NotImplementedError
 
 
-def title(scheme: Scheme, with_size: bool = True) -> str:
-    return (scheme.name or "A scheme") + f" (size {scheme.size:,.12g})" * with_size
+summarise.register(Equilibria, qualitative.summarise_equilibria)
+summarise.register(Portrait, qualitative.summarise_portrait)
+summarise.register(Bifurcation, qualitative.summarise_bifurcation)
 
 
 def step_table(scheme: Scheme) -> Table:

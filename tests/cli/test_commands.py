@@ -163,3 +163,34 @@ def test_any_command_takes_an_sbml_file(run):
     assert run("run a.xml --method exact --paths 5 --seed 1 --json") == run(
         "run sir --method exact --paths 5 --seed 1 --json"
     )
+
+
+def test_equilibria_as_json_text_and_latex(run):
+    run("convert sir a.toml")
+    result = run("equilibria logistic --json")
+    assert [
+        (e["state"], e["eigenvalues"], e["stable"], e["kind"]) for e in result["equilibria"]
+    ] == [
+        ({"x": 0}, [[1, 0]], False, "node"),
+        ({"x": 1000}, [[approx(-1), 0]], True, "node"),
+    ]
+    assert "R0 = beta/gamma = 3" in run("equilibria a.toml --infected I --symbolic --plot a.png")
+    assert r"E_{3} &=" in run("equilibria competition --symbolic --latex")
+
+
+@pytest.mark.parametrize(
+    "case", ["schlogl", "sir", "seir", "predator-prey --axes t,x,y", "sir --axes I"]
+)
+def test_each_kind_of_portrait_is_drawn(run, tmp_path, case):
+    assert run(f"portrait {case} --paths 2 --plot a.png --json")["attractors"]
+    assert (tmp_path / "a.png").stat().st_size
+
+
+def test_bifurcation_as_json(run):
+    (point,) = run("bifurcation competition --over a21=0.5:1.5 --plot a.svg --json")["points"]
+    assert (point["kind"], point["value"], point["state"]) == (
+        "transcritical",
+        approx(1),
+        approx({"x": 1, "y": 0}),
+    )
+    assert "--over" in run("bifurcation competition", 2)

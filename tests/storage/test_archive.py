@@ -9,9 +9,13 @@ import xarray as xr
 from stochpop import (
     InputError,
     Scheme,
+    bifurcation,
     compare,
     distribution,
+    equilibria,
     extinction,
+    load,
+    portrait,
     read,
     save,
     simulate,
@@ -29,6 +33,12 @@ RESULTS = {
     "extinction": lambda: extinction(SCHEME, until=1, when="γ > 12", paths=9),
     "distribution": lambda: distribution(SCHEME, until=1),
     "lna": lambda: simulate(SCHEME, until=1, method="lna"),
+    "equilibria": lambda: equilibria(
+        load("sir"), symbolic=True, infected="I", candidate="max(S, I)"
+    ),
+    "stable": lambda: equilibria(load("competition")),
+    "portrait": lambda: portrait(load("rosenzweig-macarthur"), starts=[], paths=2),
+    "bifurcation": lambda: bifurcation(load("logistic"), {"b": (0, 1)}),
     "sweep": lambda: sweep(SCHEME, {"mean": [1, 900], "size": [3, 1]}, until=1, paths=9),
 }
 
@@ -40,6 +50,9 @@ def assert_same(first, second):
         assert list(first) == list(second)
         for key in first:
             assert_same(first[key], second[key])
+    elif isinstance(first, tuple):
+        for own, other in zip(first, second, strict=True):
+            assert_same(own, other)
     elif dataclasses.is_dataclass(first) and not isinstance(first, Scheme):
         for field in dataclasses.fields(first):
             assert_same(getattr(first, field.name), getattr(second, field.name))
@@ -52,6 +65,7 @@ def test_a_result_reads_back_whole(kind, tmp_path):
     result = RESULTS[kind]()
     save(result, tmp_path / "a.nc")
     assert_same(result, read(tmp_path / "a.nc"))
+    save(result, tmp_path / "a.csv")
     assert repr(read(tmp_path / "a.nc")) == repr(result)
 
 

@@ -1,0 +1,100 @@
+"""`equilibria`: where the limit rests, and what follows from that."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from stochpop.analysis.findings import Equilibria
+from stochpop.ensemble.settings import require_scheme
+from stochpop.errors import located, unknown, warn
+from stochpop.methods.system import Network
+from stochpop.model.checks import expression_of
+from stochpop.model.frozen import FrozenMap
+from stochpop.model.scheme import Scheme
+
+INCOMPLETE = "These equilibria were found by a search, so there may be others."
+
+
+def equilibria(
+    scheme: Scheme,
+    *,
+    symbolic: bool = False,
+    infected: str | Sequence[str] | None = None,
+    candidate: str | None = None,
+) -> Equilibria:
+    """The non-negative equilibria of the limit, their stability, and whether all species coexist.
+
+    Args:
+        symbolic: Also give them in the parameters, with the conditions for each to exist and to
+            be stable. A scheme whose parameters have no values then gets formulas only.
+        infected: The infected species, for which R₀ is found.
+        candidate: A function of the species, whose derivative along the flow is found.
+    """
+    from stochpop.analysis import lyapunov, permanence
+    from stochpop.analysis.faces import Equations
+    from stochpop.analysis.field import Field, require_autonomous
+    from stochpop.analysis.local import describe
+    from stochpop.analysis.reproduction import reproduction
+    from stochpop.analysis.search import find
+    from stochpop.analysis.symbolic import solve_all
+
+    in_symbols = symbolic or infected is not None or candidate is not None
+    valued = not (
+        in_symbols
+        and isinstance(scheme, Scheme)
+        and None in (*scheme.species.values(), *scheme.parameters.values())
+    )
+    if valued:
+        require_scheme(scheme)
+    require_autonomous(Network(scheme))
+    carriers = _carriers(scheme, infected)
+    with located("candidate"):
+        function = None if candidate is None else expression_of(scheme, candidate, timeless=True)
+    general = Equations(scheme, valued=False) if in_symbols else None
+    formulas = tuple(solve_all(general)) if general and symbolic else None
+    doubts = []
+    if any(formula.equations for formula in formulas or ()):
+        doubts.append(
+            "Some equilibria have no short closed form, and are given by their equations."
+        )
+
+    field, described, complete, verdict, volterra = None, [], False, None, None
+    if valued:
+        field, equations = Field(scheme), Equations(scheme, valued=True)
+        found, complete = find(field)
+        described = [describe(field, one) for one in found]
+        doubts += [] if complete else [INCOMPLETE]
+        A = permanence.interactions(equations)
+        interior = [e for e in described if all(e.state[name] for name in equations.moving)]
+        if (
+            A is not None
+            and len(interior) == 1
+            and not interior[0].dimension
+            and not scheme.conserved
+        ):
+            volterra = lyapunov.volterra(equations, A, interior[0].state)
+        verdict = permanence.judge(field, equations, described, complete, A, volterra)
+    warn(doubts)
+    levels = general.levels if general and symbolic else []
+    return Equilibria(
+        scheme=scheme,
+        equilibria=tuple(described),
+        complete=complete,
+        permanence=verdict,
+        volterra=volterra,
+        symbolic=formulas,
+        totals=FrozenMap(zip(map(str, levels), scheme.conserved, strict=False)),
+        r0=reproduction(scheme, general, carriers, field) if general and carriers else None,
+        candidate=lyapunov.examine(general, function, field) if general and function else None,
+        warnings=(*scheme.warnings, *doubts),
+    )
+
+
+def _carriers(scheme: Scheme, infected: str | Sequence[str] | None) -> list[str]:
+    names = infected.split(",") if isinstance(infected, str) else infected or ()
+    moving = [name for name in scheme.species if name not in scheme.fixed]
+    carriers = list({str(name).strip(): None for name in names})
+    for name in carriers:
+        if name not in moving:
+            raise unknown("species", name, moving, key=("infected",))
+    return carriers

@@ -1,0 +1,136 @@
+"""R₀ by the next-generation matrix F V⁻¹ (van den Driessche and Watmough 2002).
+
+A step that adds to the infected as a whole makes new infections, and goes into F. Every other step
+that moves one of them goes into V.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+import sympy
+
+from stochpop.analysis.deadline import OutOfTime, within
+from stochpop.analysis.faces import Equations
+from stochpop.analysis.field import Field
+from stochpop.analysis.findings import Reproduction
+from stochpop.analysis.orbits import follow, time_scale
+from stochpop.analysis.search import polish
+from stochpop.analysis.symbolic import solve_face
+from stochpop.engine.kernel import Array
+from stochpop.errors import ComputationError, InputError
+from stochpop.model.scheme import Scheme, numbers
+from stochpop.model.symbolic import Expr
+
+
+def reproduction(
+    scheme: Scheme, equations: Equations, infected: Sequence[str], field: Field | None
+) -> Reproduction:
+    F, V = _matrices(equations, infected)
+    if field is None:
+        return Reproduction(
+            infected=tuple(infected), value=None, formula=_radius(F, V, None), disease_free=None
+        )
+    x = _disease_free(field, equations, infected)
+    state = field.named(x)
+    point = {sympy.Symbol(name): sympy.Float(v) for name, v in {**numbers(scheme), **state}.items()}
+    try:
+        F_there, V_there = (np.array(M.xreplace(point), dtype=float) for M in (F, V))
+        if np.linalg.eigvals(V_there).real.min() <= 0:
+            raise ValueError
+        value = float(np.abs(np.linalg.eigvals(F_there @ np.linalg.inv(V_there))).max())
+    except (TypeError, ValueError):
+        raise ComputationError(
+            "R0 is not finite: without new infections, the infected do not dwindle\n"
+            "Give each of them a way to recover or to die."
+        ) from None
+
+    present = [name for name in equations.moving if state[name] > 0]
+    known = {
+        equations.symbols[name]: sympy.S.Zero for name in equations.moving if name not in present
+    }
+    levels = dict(zip(equations.levels, field.totals @ x, strict=True))
+    for solution, unsolved in solve_face(equations, present, 3):
+        values = [solution[name].xreplace({**point, **levels}) for name in present]
+        explicit = not unsolved and not any(
+            solution[name].has(*equations.levels) for name in present
+        )
+        if explicit and np.allclose(
+            np.array(values, dtype=complex), [state[name] for name in present]
+        ):
+            known |= {equations.symbols[name]: solution[name] for name in present}
+    formula = _radius(F.xreplace(known), V.xreplace(known), point)
+    return Reproduction(infected=tuple(infected), value=value, formula=formula, disease_free=state)
+
+
+def _matrices(equations: Equations, infected: Sequence[str]) -> tuple[Expr, Expr]:
+    x = [equations.symbols[name] for name in infected]
+    F, V = sympy.zeros(len(x), 1), sympy.zeros(len(x), 1)
+    nobody = dict.fromkeys(x, sympy.S.Zero)
+    for value, _, change in equations.rates:
+        r = sympy.Matrix([change.get(name, 0) for name in infected])
+        if max(r) > 0 and value.xreplace(nobody) != 0:
+            fix = "Name every infected species, and set any rate of imported cases to zero."
+            raise InputError(
+                "the infected arise where there are none, so no state is free of the disease", fix
+            )
+        new = r.applyfunc(lambda amount: max(amount, 0)) if sum(r) > 0 else 0 * r
+        F, V = F + new * value, V + (new - r) * value
+    if F.is_zero_matrix:
+        raise InputError(
+            "no step adds to the infected", "Name the species that carry the infection."
+        )
+    return F.jacobian(x).xreplace(nobody), V.jacobian(x).xreplace(nobody)
+
+
+def _radius(F: Expr, V: Expr, point: dict[Expr, Expr] | None) -> Expr | None:
+    """The formula of the largest eigenvalue, if it has a short one."""
+    with suppress(OutOfTime, ValueError, TypeError), within(5):
+        rows = [i for i in range(F.rows) if not F.row(i).is_zero_matrix]
+        K = (F * V.inv()).extract(rows, rows).applyfunc(sympy.factor)
+        if len(rows) == 1:
+            return K[0]
+        z = sympy.Dummy()
+        factors = [
+            f
+            for f, _ in sympy.factor_list(
+                sympy.together((z * sympy.eye(len(rows)) - K).det()).as_numer_denom()[0], z
+            )[1]
+        ]
+        if any(sympy.degree(f, z) > 2 for f in factors):
+            return None
+        roots = [root for f in factors for root in sympy.roots(f, z) if root != 0]
+        if point is None:
+            return sympy.Max(*roots, evaluate=False) if roots[1:] else roots[0]
+        return max(roots, key=lambda root: complex(root.xreplace(point)).real)
+    return None
+
+
+def _disease_free(field: Field, equations: Equations, infected: Sequence[str]) -> Array:
+    """Where the limit comes to rest once the infected of the start are susceptible again."""
+    source: dict[str, str] = {}
+    for _ in infected:
+        for _, _, change in equations.rates:
+            lost = [source.get(n, n) for n, r in change.items() if r < 0]
+            for name in (n for n in infected if change.get(n, 0) > 0):
+                if lost and lost[0] not in infected:
+                    source.setdefault(name, lost[0])
+    x = field.start.copy()
+    for name in infected:
+        row = field.names.index(name)
+        if name in source:
+            x[field.names.index(source[name])] += x[row]
+        x[row] = 0.0
+    for span in time_scale(field, x) * 30.0 ** np.arange(1, 7):
+        if not field.f(0.0, x).any():
+            return x
+        x = follow(field, x, np.array([0, span]))[-1]
+        rest = polish(field, [row for row in field.moving if x[row] > 1e-9 * x.max()], x)
+        if rest is not None and np.allclose(rest, x, rtol=1e-6, atol=1e-8 * x.max()):
+            return rest
+    raise ComputationError(
+        "without the disease the limit does not come to rest, so R0 is not defined\n"
+        "Give the uninfected an equilibrium."
+    )

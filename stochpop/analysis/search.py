@@ -1,0 +1,171 @@
+"""Finds the equilibria: exactly where that can be done in time, and else by Newton's method."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import combinations
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from stochpop.analysis.algebra import Found, positive_solutions
+from stochpop.analysis.deadline import OutOfTime, within
+from stochpop.analysis.faces import Equations
+from stochpop.analysis.field import Field
+from stochpop.analysis.orbits import follow, time_scale
+from stochpop.engine.kernel import Array
+from stochpop.errors import ComputationError
+
+MOST_FOR_EVERY_FACE = 10
+"""Species."""
+
+
+def find(
+    field: Field, seconds: float = 10.0, search_seconds: float = 5.0
+) -> tuple[list[Found], bool]:
+    """The non-negative equilibria, and whether the algebra found them all within `seconds`."""
+    found: list[Found] = []
+    complete = False
+    if len(field.moving) <= MOST_FOR_EVERY_FACE and seconds > 0:
+        with suppress(OutOfTime), within(seconds):
+            complete = _exactly(field, found)
+    if not complete:
+        _by_search(field, found, time.monotonic() + search_seconds)
+    distinct: list[Found] = []
+    for one in sorted(found, key=lambda f: -f.dimension):
+        if not any(_is_part_of(field, one, other) for other in distinct):
+            distinct.append(one)
+    return sorted(distinct, key=lambda f: _place(f.x[field.moving])), complete
+
+
+def _place(x: Array) -> tuple[object, ...]:
+    """The order of `Equations.faces`."""
+    present = np.count_nonzero(x)
+    return present, tuple(np.flatnonzero(x if 2 * present <= len(x) else x == 0)), tuple(x)
+
+
+def _is_part_of(field: Field, one: Found, other: Found) -> bool:
+    if ((one.x > 0) != (other.x > 0)).any():
+        return False
+    gap = one.x - other.x
+    if other.direction is not None:
+        gap = gap - other.direction * (gap @ other.direction) / (other.direction @ other.direction)
+    elif other.dimension:
+        return one.direction is None and _nullity(field, one.x) > 0
+    # Newton's method finds a double root to only half of the digits.
+    return bool((np.abs(gap) <= (1e-4 if _nullity(field, one.x) else 1e-8) * one.x + 1e-300).all())
+
+
+def _exactly(field: Field, found: list[Found]) -> bool:
+    equations = Equations(field.scheme, valued=True)
+    if not equations.is_rational():
+        return False
+    complete = True
+    for present in equations.faces():
+        if (vanishing := equations.on_face(present)) is not None:
+            rows = [field.names.index(name) for name in present]
+            solutions, sure = positive_solutions(vanishing, [equations.symbols[n] for n in present])
+            complete &= sure
+            for x, dimension, direction in solutions:
+                along = None if direction is None else np.eye(len(field.names))[:, rows] @ direction
+                found.append(Found(_whole(field, rows, x), dimension, along))
+    return complete
+
+
+def _whole(field: Field, rows: Sequence[int], values: Array) -> Array:
+    x = field.start.copy()
+    x[field.moving] = 0.0
+    x[list(rows)] = values
+    return x
+
+
+def _by_search(field: Field, found: list[Found], deadline: float) -> None:
+    """Rounds of one guess on each face, so that all have their turn however soon time is up."""
+    faces, guesses = list(_faces(field)), np.random.default_rng(0).random((64, len(field.names)))
+    starts = [
+        np.where(field.start > 0, field.start, field.scale),
+        *(field.scale * 1e4 ** (2 * guesses - 1)),
+    ]
+    trials = [
+        (rows, start) for start in starts[: 65 if len(field.moving) <= 4 else 9] for rows in faces
+    ]
+    with suppress(ComputationError):
+        end = follow(field, field.start, np.array([0, 1000 * time_scale(field, field.start)]))[-1]
+        trials.insert(0, ([row for row in field.moving if end[row] > 1e-9 * end.max()], end))
+    singular: dict[tuple[int, ...], list[Array]] = {}
+    for number, (rows, start) in enumerate(trials):
+        if number > 2 and time.monotonic() > deadline:
+            break
+        if (x := polish(field, rows, start)) is not None:
+            if not _nullity(field, x):
+                found.append(Found(x))
+            elif not any(
+                np.allclose(x, y, rtol=1e-2, atol=0) for y in singular.setdefault(tuple(rows), [])
+            ):
+                singular[tuple(rows)].append(x)
+    for points in singular.values():
+        found += (
+            [Found(points[0], _nullity(field, points[0]))] if points[2:] else map(Found, points)
+        )
+
+
+def _faces(field: Field) -> Iterator[list[int]]:
+    n = len(field.moving)
+    for size in dict.fromkeys([n, 0, *(range(n) if n <= MOST_FOR_EVERY_FACE else ())]):
+        yield from map(list, combinations(field.moving, size))
+
+
+def polish(field: Field, rows: Sequence[int], guess: Array) -> Array | None:
+    """The equilibrium with just these species that a guess leads to, in logarithms."""
+    levels, rows = field.totals @ field.start, list(rows)
+    weight = 1 / np.maximum(np.abs(field.totals) @ field.start, 1e-300)
+
+    def system(logarithms: Array) -> tuple[Array, Array]:
+        x = _whole(field, rows, np.exp(np.clip(logarithms, -200, 200)))
+        (f, J), own = field.linearised(x), x[rows]
+        growth = f[rows] / own
+        slopes = J[np.ix_(rows, rows)] * own / own[:, None] - np.diag(growth)
+        residual = np.concatenate([growth * pace, weight * (field.totals @ x - levels)])
+        matrix = np.vstack([slopes * pace, weight[:, None] * field.totals[:, rows] * own])
+        return np.nan_to_num(residual, nan=1e50, posinf=1e50, neginf=-1e50), np.nan_to_num(
+            matrix, posinf=0, neginf=0
+        )
+
+    x = _whole(field, rows, guess[rows])
+    with np.errstate(all="ignore"):
+        pace = time_scale(field, x)
+        if rows:
+            tight = dict.fromkeys(["xtol", "ftol", "gtol"], 1e-15)
+            fit = least_squares(
+                lambda u: system(u)[0],
+                np.log(x[rows]),
+                lambda u: system(u)[1],
+                method="lm",
+                max_nfev=150,
+                **tight,
+            )
+            x[rows] = np.exp(fit.x)
+        rates = np.nan_to_num(field.rates(x), nan=0.0, posinf=np.inf)
+        turnover = (
+            np.abs(field.changes) @ np.abs(rates)
+            + np.nan_to_num(np.abs(field.linearised(x)[1])) @ x
+        )
+        balanced = (np.abs(field.changes @ rates) <= 1e-11 * turnover).all() and np.isfinite(
+            turnover
+        ).all()
+    sane = (np.abs(np.log10(x[rows] / field.scale + 1e-300)) < 14).all()
+    return (
+        x
+        if sane and balanced and (weight * np.abs(field.totals @ x - levels) < 1e-11).all()
+        else None
+    )
+
+
+def _nullity(field: Field, x: Array) -> int:
+    """In how many directions along its face the equations do not hold an equilibrium in place."""
+    rows = [row for row in field.moving if x[row] > 0]
+    matrix = np.nan_to_num(np.vstack([field.linearised(x)[1], field.totals])[:, rows] * x[rows])
+    matrix /= np.maximum(np.abs(matrix).max(axis=1, initial=0, keepdims=True), 1e-300)
+    return int((np.linalg.svd(matrix, compute_uv=False) < 1e-7).sum()) if rows else 0
