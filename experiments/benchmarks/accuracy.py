@@ -46,11 +46,11 @@ def exact_moments() -> NDArray[np.float64]:
 
 def measure(method: str, exact: NDArray[np.float64]) -> list[tuple[float, float]]:
     """Seconds per path and the largest relative error, at ever shorter steps."""
-    paths = 8_000 if method == "sri2" else 8_000_000
-    run = partial(stochpop.simulate, STAGES, times=[UNTIL], method=method, seed=1)
+    paths = 8_000 if method == "sri2" else 4_000_000
+    run = partial(stochpop.simulate, STAGES, times=[UNTIL], method=method, seed=1, jobs=1)
     # A step is timed in a long run, as the set-up of a path would hide the cost of a few.
     timed_paths = 10 if method == "sri2" else 20_000
-    seconds, _ = best_of(3, partial(run, dt=UNTIL / 1000, paths=timed_paths, jobs=1))
+    seconds, _ = best_of(3, partial(run, dt=UNTIL / 1000, paths=timed_paths))
     per_step, points = seconds / (1000 * timed_paths), []
     for steps in (6, 8, 12, 16, 24, 32, 64, 128, 256):
         ensemble = run(dt=UNTIL / steps, paths=paths)

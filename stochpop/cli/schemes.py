@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from json import dumps
 from typing import Annotated
 
 from typer import Argument, Option
@@ -24,6 +25,7 @@ def list_schemes(json: o.Json = False) -> None:
 def new(
     file: Annotated[str, Argument(metavar="FILE", help="The .toml file to write.")],
     source: Annotated[str | None, o.option("--from", "SCHEME", "Start from this scheme.")] = None,
+    json: o.Json = False,
 ) -> None:
     """Write a commented scheme to start from."""
     from stochpop.formats.catalog import starting_text
@@ -33,7 +35,7 @@ def new(
     if target.exists():
         raise InputError("the file exists already", "Choose another name.", place=file)
     write_text(target, starting_text(source))
-    print(f"Wrote {file}. Edit it, and try: stochpop compare {file}")
+    _wrote(file, [], json, f". Edit it, and try: stochpop compare {file}")
 
 
 def show(
@@ -63,10 +65,15 @@ def convert(
     scenario: o.Scenario = None,
     values: o.Set = None,
     size: o.Size = None,
+    json: o.Json = False,
 ) -> None:
     """Write a scheme as TOML or SBML."""
     from stochpop.formats.catalog import write_scheme
 
     chosen = o.chosen_scheme(scheme, scenario, values, size)
-    print_warnings([*chosen.warnings, *write_scheme(chosen, file)])
-    print(f"Wrote {file}")
+    _wrote(file, [*chosen.warnings, *write_scheme(chosen, file)], json)
+
+
+def _wrote(file: str, warnings: list[str], json: bool, advice: str = "") -> None:
+    print(dumps({"file": file, "warnings": warnings}) if json else f"Wrote {file}{advice}")
+    print_warnings(warnings)

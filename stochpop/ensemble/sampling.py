@@ -52,14 +52,14 @@ def prepared(
     return sampler_for(settings.method, courses, fastest, **chosen)
 
 
-def _block_size(sampler: Sampler, settings: Settings) -> int:
+def _block_size(sampler: Sampler, settings: Settings, points: int) -> int:
     """It follows the settings, but never the workers, so they cannot change a result."""
     size, path_bytes = sampler.block, 8 * (len(settings.times) + 10) * len(settings.names)
     while size > 16 and size * path_bytes > _LARGE_BYTES:
         size //= 2
     # Threads that finish small blocks quickly spend their time waiting for Python's lock.
     while sampler.threads and 2 * size <= min(
-        _SMALL_BYTES / path_bytes, settings.paths / _ENOUGH_BLOCKS
+        _SMALL_BYTES / path_bytes, points * settings.paths / _ENOUGH_BLOCKS
     ):
         size *= 2
     return size
@@ -70,7 +70,7 @@ def outcomes(
     sampler: Sampler, courses: Mapping[int, Course], settings: Settings, digest: Digest[R]
 ) -> Iterator[Iterator[tuple[Block, R | ComputationError]]]:
     """The digest of each block of each course, or why it could not finish, in order."""
-    size = _block_size(sampler, settings)
+    size = _block_size(sampler, settings, len(courses))
     with (
         in_order(
             _Task(sampler, courses, settings, digest),

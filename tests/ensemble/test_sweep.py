@@ -23,7 +23,7 @@ def test_two_axes_with_values_that_follow():
 def test_a_point_is_the_ensemble_of_its_scheme():
     result = sweep(GROWTH, {"a": [1, 2], "x": [3]}, until=1, dt=0.01, seed=1)
     alone = simulate(GROWTH.replace(values={"a": 2, "x": 3}), times=[1], dt=0.01, seed=1)
-    assert result.mean.sel(a=2, x=3).item() == alone.mean.item()
+    assert result.mean.sel(a=2, x=3).item() == approx(alone.mean.item(), rel=1e-14)
 
 
 def test_the_spread_falls_as_the_root_of_the_size():
