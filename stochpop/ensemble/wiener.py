@@ -16,7 +16,7 @@ from stochpop.ensemble.results import labelled
 from stochpop.errors import InputError, located, unknown
 from stochpop.methods.method import DISTRIBUTIONS
 from stochpop.model import limits
-from stochpop.model.defaults import positive, run_options, whole
+from stochpop.model.defaults import run_options, whole
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -51,9 +51,8 @@ class WienerPath:
             raise InputError("these are not the increments of a Wiener path", fix)
         increments.flags.writeable = False
         object.__setattr__(self, "increments", increments)
-        with located("until"):
-            positive(self.until)
-        run_options({"seed": self.seed})
+        for name, value in run_options({"until": self.until, "seed": self.seed}).items():
+            object.__setattr__(self, name, value)
 
     @property
     def dt(self) -> float:

@@ -7,12 +7,13 @@ from typing import Any
 
 from stochpop.errors import InputError, Key, located, unknown
 from stochpop.formats.toml_source import Source
+from stochpop.model.assembly import Options
 from stochpop.model.declarations import declared, formulas
 from stochpop.model.defaults import RUN_KEYS, Scenario, positive, run_options
 from stochpop.model.equations import parse_equations
 from stochpop.model.frozen import FrozenMap
 from stochpop.model.matrices import steps_from_matrices
-from stochpop.model.scheme import Options, Scheme, assemble, assemble_from_equations
+from stochpop.model.scheme import Scheme, assemble, assemble_from_equations
 from stochpop.model.steps import Step, parse_steps
 
 FORMAT = 1

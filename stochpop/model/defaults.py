@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
@@ -41,8 +42,16 @@ class Scenario:
     run: FrozenMap[Any] = field(default_factory=FrozenMap)
 
 
+def _unquoted(value: object) -> object:
+    """A number that was typed in quotes, as that number."""
+    for kind in (int, float) if isinstance(value, str) else ():
+        with suppress(ValueError):
+            return kind(str(value))
+    return value
+
+
 def positive(value: object) -> float:
-    number = as_number(value)
+    number = as_number(_unquoted(value))
     if number <= 0:
         raise InputError(f"{number:g} is not positive", "Give a number above zero.")
     return number
@@ -50,6 +59,7 @@ def positive(value: object) -> float:
 
 def whole(value: object, least: int, most: int) -> int:
     """The value as an integer in a range; 1e6 counts as one."""
+    value = _unquoted(value)
     is_integer = isinstance(value, Integral) and not isinstance(value, bool)
     if not is_integer and not as_number(value, "Give a whole number.").is_integer():
         raise InputError(f"{value} is not a whole number", "Give a whole one.")

@@ -6,17 +6,18 @@ import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 from stochpop.errors import InputError, located, unknown, warn
+from stochpop.model.assembly import Options, fields_from
 from stochpop.model.checks import check, doubts
 from stochpop.model.conservation import conserved_totals
-from stochpop.model.declarations import Declared, Value, declared, formulas, names_in
+from stochpop.model.declarations import Declared, Value, declared, formulas
 from stochpop.model.defaults import Scenario, positive, run_options
 from stochpop.model.display import Displayed
 from stochpop.model.equations import derive_steps, parse_equations
-from stochpop.model.events import Event, parse_events
-from stochpop.model.expression import Call, Expression, Name, names
+from stochpop.model.events import Event
+from stochpop.model.expression import Call, Expression, Name
 from stochpop.model.frozen import FrozenMap
 from stochpop.model.matrices import steps_from_matrices
 from stochpop.model.patches import Graph, spread
@@ -27,22 +28,6 @@ if TYPE_CHECKING:
     from sympy import ImmutableMatrix
 
     from stochpop.model.formulas import Formulas
-
-
-class Options(TypedDict, total=False):
-    """What every way of making a scheme takes. Each means what it does in a scheme file."""
-
-    parameters: Declared | None
-    definitions: Mapping[str, Value]
-    events: Sequence[Mapping[str, object]]
-    size: float
-    counting: str
-    fixed: Iterable[str]
-    observe: Iterable[str]
-    name: str
-    description: str
-    source: str
-    run: Mapping[str, object]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -247,37 +232,7 @@ def assemble(
     options: Mapping[str, Any],
     **fields: Any,
 ) -> Scheme:
-    """The scheme of these steps and species, and of options as users give them."""
-    for key in options:
-        if key not in Options.__annotations__:
-            raise unknown("option", key, Options.__annotations__)
-    definitions = formulas("definitions", options.get("definitions", {}))
-    events = parse_events(options.get("events", ()))
-    parameters = options.get("parameters")
-    if parameters is None:
-        expressions = [e for step in steps for e in step.expressions]
-        expressions += [e for e in (*species.values(), *definitions.values()) if e]
-        expressions += [e for v in events for e in (v.trigger, *v.assignments.values())]
-        known = {*species, *definitions, "t", "size", "pi"}
-        parameters = list({n: None for e in expressions for n in names(e) if n not in known})
-    for key in ("name", "description", "source", "counting"):
-        if not isinstance(options.get(key, ""), str):
-            raise InputError(f"the {key} is not text", "Put it in quotes.", key=(key,))
-    with located("run"):
-        run = run_options(options.get("run", {}))
-    plain = ("name", "description", "source", "counting", "size")
-    return Scheme(
-        steps=steps,
-        species_formulas=species,
-        parameter_formulas=declared("parameters", parameters),
-        definitions=definitions,
-        fixed=names_in("fixed", options.get("fixed", ())),
-        observed=names_in("observe", options.get("observe", ())),
-        events=events,
-        run=run,
-        **{key: options[key] for key in plain if key in options},
-        **fields,
-    )
+    return Scheme(**fields_from(steps, species, options), **fields)
 
 
 def assemble_from_equations(

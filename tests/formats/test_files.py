@@ -45,9 +45,10 @@ run = { until = 40 }
         CLEAN.replace("-", "−").replace("*", "×").encode(),
         CLEAN.replace("*", "·").replace(" = ", "\u00a0=\u00a0").replace("->", "→").encode(),
         CLEAN.replace("γ =", '"γ" =').replace("ö", "o\u0308").encode(),
+        CLEAN.replace("100", '"100"').replace("= 40", '= "40"').replace("= 5", '= "5"').encode(),
         CLEAN.encode() + "# für Jäger\n".encode("cp1252"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_file_reads_the_same_however_it_was_saved(tmp_path, data):
     (tmp_path / "a.toml").write_bytes(data)
