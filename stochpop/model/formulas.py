@@ -58,7 +58,7 @@ class Formulas:
     def noise(self) -> Expr:
         """b, whose column k is r √((s⁺ + s⁻)/Ω)."""
         terms = (
-            (i, k, r_i * sympy.sqrt(_scaled(1 / self._size, sum(self._rates[k]))))
+            (i, k, _root_times(r_i, _scaled(1 / self._size, sum(self._rates[k]))))
             for k, change in enumerate(self._changes)
             for i, r_i in change
         )
@@ -105,6 +105,16 @@ class Formulas:
 
 def _scaled(factor: Expr, total: Expr) -> Expr:
     """The product, with a numeric factor kept outside a sum as in print."""
-    if factor != 1 and total.is_Add:
+    if factor == 1:
+        return total
+    if total.is_Add:
         return sympy.Mul(factor, total, evaluate=False)
     return factor * total
+
+
+def _root_times(r: Expr, variance: Expr) -> Expr:
+    """r √variance, with all of the rate kept under the root as in print."""
+    if variance.is_Number:
+        return r * sympy.sqrt(variance)
+    root = sympy.sqrt(variance, evaluate=False)
+    return root if r == 1 else sympy.Mul(r, root, evaluate=False)

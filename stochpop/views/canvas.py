@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from stochpop.errors import printable
 
@@ -56,20 +56,11 @@ def finish(figure: Figure, ax: Axes | None, title: str, key: Sequence[tuple[Arti
     title = "\n".join(textwrap.shorten(printable(line), 90) for line in title.split("\n"))
     if ax is None:
         figure.suptitle(title, parse_math=False, fontsize="medium")
-        if key:
-            columns = _fitting_columns(labels, figure.get_figwidth())
-            figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+        for columns in range(len(key), 0, -1):  # As many as fit.
+            place: dict[str, Any] = {"loc": "outside lower center", "ncols": columns}
+            legend = figure.legend(handles, labels, frameon=False, **place)
+            if columns == 1 or legend.get_window_extent().width <= figure.bbox.width:
+                break
+            legend.remove()
     elif key:
         ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-
-
-def _fitting_columns(labels: Sequence[str], inches: float) -> int:
-    """The most columns in which a legend is no wider than the figure."""
-
-    def width(columns: int) -> float:
-        rows = math.ceil(len(labels) / columns)
-        return sum(
-            0.65 + 0.075 * max(map(len, labels[n : n + rows])) for n in range(0, len(labels), rows)
-        )
-
-    return max((n for n in range(1, len(labels) + 1) if width(n) <= inches), default=1)

@@ -55,7 +55,7 @@ def _draw(panel: Any, result: Portrait, axes: Sequence[str], key: Key) -> None:
     for n, curve in reversed(list(enumerate(zip(*_columns(result.orbits, axes), strict=True)))):
         own = {"color": "black", "lw": 1.3} if n == 0 else {"color": "#888888", "lw": 0.7}
         key["other orbits" if n else "orbit"] = panel.plot(*curve, **own)[0]
-        key["start"] = panel.plot(*(c[:1] for c in curve), ">", color=own["color"], ms=5)[0]
+        key["start"] = panel.plot(*(c[:1] for c in curve), "s", color=own["color"], ms=4)[0]
     if "t" in axes:
         return
     for found in result.attractors:

@@ -124,3 +124,10 @@ def _letter(word: str) -> str:
 def _word(word: str) -> str:
     kind = "mathrm" if word.isascii() else "text"
     return r"\_".join(rf"\{kind}{{{part}}}" if part else "" for part in word.split("_"))
+
+
+def sign_and_size(entry: Expr) -> tuple[str, Expr]:
+    """The sign of a product, and the rest of it just as it stands."""
+    coefficient, rest = entry.as_coeff_Mul()
+    size = rest if abs(coefficient) == 1 else sympy.Mul(abs(coefficient), rest, evaluate=rest == 1)
+    return "-" if coefficient < 0 else "+", size

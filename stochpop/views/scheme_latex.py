@@ -8,7 +8,7 @@ from stochpop.model.expression import ZERO, number_text
 from stochpop.model.scheme import Scheme
 from stochpop.model.steps import Side, Step
 from stochpop.model.symbolic import Expr
-from stochpop.views.printers import Typesetter, shown_formulas
+from stochpop.views.printers import Typesetter, shown_formulas, sign_and_size
 from stochpop.views.scheme_text import WIDEST_MATRIX, matrix_row
 
 _FOKKER_PLANCK = (
@@ -109,7 +109,7 @@ class _Sections:
     def langevin(self) -> str:
         terms = [[rf"A_{{{name}}}\,dt"] for name in self._names]
         for (i, k), entry in sorted(self._formulas.noise.todok().items()):
-            sign, magnitude = ("-", -entry) if entry.could_extract_minus_sign() else ("+", entry)
+            sign, magnitude = sign_and_size(entry)
             newline = "\\\\\n&\\quad " * (len(terms[i]) % _TERMS_IN_A_LINE == 0)
             terms[i].append(rf"{newline}{sign} {self._set(magnitude)}\,dW_{{{k + 1}}}")
         rows = (f"d{n} &= {' '.join(row)}" for n, row in zip(self._names, terms, strict=True))

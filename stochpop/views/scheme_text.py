@@ -12,7 +12,13 @@ from stochpop.model.scheme import Scheme, numbers
 from stochpop.model.steps import Side, side_text
 from stochpop.model.symbolic import Expr, number
 from stochpop.views.page import Table, as_text, title, wrapped
-from stochpop.views.printers import as_reading, as_source, shown_formulas, size_symbol
+from stochpop.views.printers import (
+    as_reading,
+    as_source,
+    shown_formulas,
+    sign_and_size,
+    size_symbol,
+)
 from stochpop.views.summaries import step_table
 
 WIDEST_MATRIX = 20
@@ -114,7 +120,7 @@ def _matrices(scheme: Scheme) -> str:
 def _noise_terms(noise: Expr) -> list[str]:
     rows = [""] * noise.rows
     for (i, k), entry in sorted(noise.todok().items()):
-        sign, magnitude = ("-", -entry) if entry.could_extract_minus_sign() else ("+", entry)
+        sign, magnitude = sign_and_size(entry)
         rows[i] += f" {sign} {as_reading(magnitude)} dW{k + 1}"
     return rows
 
