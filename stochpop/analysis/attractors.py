@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,13 +22,8 @@ _MOST_FOR_CYCLES = 40
 """Species. Shooting integrates the square of their number."""
 
 
-def attractor(
-    field: Field, start: Array, seconds: float = 0.8, settle_only: bool = False
-) -> Attractor:
-    """Follows the orbit for ever longer spans, until it is seen to settle or its effort is spent.
-
-    With `settle_only`, one that does not is given up without a Lyapunov exponent.
-    """
+def attractor(field: Field, start: Array, seconds: float = 0.5) -> Attractor:
+    """Follows the orbit for ever longer spans, until it is seen to settle or effort runs out."""
     x, span, deadline = start, 100 * time_scale(field, start), field.effort.seconds + seconds
     try:
         for _ in range(_ROUNDS):
@@ -43,9 +39,7 @@ def attractor(
             span *= 2
         if (np.diff(orbit.sum(axis=1)) > 0).all() and x.max() > 1e3 * field.scale:
             raise Escaped
-        if settle_only:
-            return Attractor(kind="other", state=field.named(x), stable=False)
-        return _other(field, x, span)
+        return _other(field, orbit, times)
     except Escaped:
         return Attractor(kind="unbounded", state=field.named(x), stable=False)
 
@@ -85,8 +79,7 @@ def _recurrence(field: Field, orbit: Array, times: Array) -> Attractor | None:
         share = side[n] / (side[n] - side[n + 1])
         if np.abs(scaled[n] + share * (scaled[n + 1] - scaled[n])).max() < 0.02:
             period = times[-1] - times[n] - share * times[1]
-            if found := cycle(field, end, period):
-                return found
+            return cycle(field, end, period)
     return None
 
 
@@ -97,8 +90,11 @@ def cycle(field: Field, x: Array, period: float) -> Attractor | None:
         for _ in range(10):
             end, changes = follow_changes(field, x, field.lift, period)
             M, gap, speed = changes[free], (end - x)[free], field.f(0.0, x)[free]
-            if np.abs(speed).max() * period < 1e-6 * x.max():
-                return None  # It has shrunk to an equilibrium.
+            if (
+                np.abs(np.linalg.eigvals(M)).max() > 30
+                or np.abs(speed).max() * period < 1e-6 * x.max()
+            ):
+                return None  # It repels strongly, or has shrunk to an equilibrium.
             if np.abs(gap).max() < 2e-9 * x.max():
                 multipliers = sorted(
                     np.linalg.eigvals(M).astype(complex).tolist(), key=abs, reverse=True
@@ -146,25 +142,30 @@ def _peak(values: Array) -> float:
     return float(at + ((after - before) ** 2 / (8 * bend) if bend > 0 else 0.0))
 
 
-def _other(field: Field, x: Array, span: float) -> Attractor:
-    """The largest Lyapunov exponent, from a change that is scaled back each time it has grown."""
-    change = field.lift @ np.cos(np.arange(1.0, len(field.free) + 1) ** 2)[:, None]
-    times = np.linspace(0, min(span, 5000 * time_scale(field, x)), _SAMPLES)
-    orbit, deadline = follow(field, x, times), field.effort.seconds + 2
-    growth: list[float] = []
-    while len(growth) < 2000 and (len(growth) < 20 or field.effort.seconds < deadline):
-        x, change = follow_changes(field, x, change / np.linalg.norm(change), span / 200)
-        growth.append(np.log(np.linalg.norm(change) + 1e-300))
+def _other(field: Field, orbit: Array, times: Array) -> Attractor:
+    ranges = ((float(column.min()), float(column.max())) for column in orbit.T)
     return Attractor(
         kind="other",
-        state=field.named(x),
+        state=field.named(orbit[-1]),
         stable=False,
-        range=FrozenMap(
-            (n, (float(c.min()), float(c.max()))) for n, c in zip(field.names, orbit.T, strict=True)
-        ),
-        exponent=float(np.mean(growth[len(growth) // 10 :]) / (span / 200)),
+        range=FrozenMap(zip(field.names, ranges, strict=True)),
         orbit=labelled("orbit", orbit, time=times, species=field.names),
     )
+
+
+def with_exponent(field: Field, found: Attractor) -> Attractor:
+    """Adds the largest Lyapunov exponent: the mean growth of a change that is kept small."""
+    if found.kind != "other" or found.orbit is None:
+        return found
+    x, span = found.orbit.values[-1], float(found.orbit.time[-1]) / 200
+    change = field.lift @ np.cos(np.arange(1.0, len(field.free) + 1) ** 2)[:, None]
+    growth: list[float] = []
+    deadline = field.effort.seconds + 2
+    with suppress(Escaped):
+        while len(growth) < 20 or (len(growth) < 2000 and field.effort.seconds < deadline):
+            x, change = follow_changes(field, x, change / np.linalg.norm(change), span)
+            growth.append(np.log(np.linalg.norm(change) + 1e-300))
+    return replace(found, exponent=float(np.mean(growth[len(growth) // 10 :] or np.nan) / span))
 
 
 def is_same(one: Attractor, other: Attractor) -> bool:

@@ -186,7 +186,7 @@ class _Diagram:
                             and may_search
                             and (x := self._spiral(value)) is not None
                         ):
-                            reached = attractor(field, x, seconds=0.1, settle_only=True)
+                            reached = attractor(field, x, seconds=0.1)
                 if reached is not None and reached.kind == "cycle" and reached.stable:
                     found[value] = reached
         return dict(sorted(found.items()))

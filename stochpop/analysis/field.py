@@ -28,6 +28,8 @@ def require_autonomous(network: Network) -> None:
             f"this analysis does not apply to a scheme that {fault}",
             "Analyse a copy with constant rates and no events, or follow this one with run.",
         )
+    if len(scheme.fixed) == len(scheme.species):
+        raise InputError("every species is fixed, so nothing moves", "Set one of them free.")
     fix = "Follow it with run or compare."
     limits.require_at_most(limits.ANALYSED_SPECIES, network.rows, "species to analyse", fix)
 

@@ -48,9 +48,7 @@ def _solve(
             )
         is_done = "successful" in report["message"] and np.isfinite(y).all()
         calls = report["nfe"][-1] if is_done else _MOST_STEPS
-        field.effort.seconds += calls * (
-            1.5e-6 + 3e-7 * len(start) + 1e-8 * len(field.network.ways)
-        )
+        field.effort.seconds += calls * (1e-6 + 7e-7 * len(start) + 1e-8 * len(field.network.ways))
         if is_done:
             return y
     raise Escaped("an orbit grows without bound, or cannot be followed\nStart it elsewhere.")

@@ -144,7 +144,7 @@ def _spread(field: Field, rests: Sequence[Equilibrium]) -> list[Array]:
 
 
 def _orbits(field: Field, starts: list[Array], times: Array) -> tuple[Array, tuple[Attractor, ...]]:
-    from stochpop.analysis.attractors import attractor, is_same
+    from stochpop.analysis.attractors import attractor, is_same, with_exponent
     from stochpop.analysis.orbits import follow
 
     orbits = np.full((len(starts), len(times), len(field.names)), np.nan)
@@ -162,7 +162,7 @@ def _orbits(field: Field, starts: list[Array], times: Array) -> tuple[Array, tup
                 reached[n] = replace(known, starts=(*known.starts, number))
                 break
         else:
-            reached.append(found)
+            reached.append(with_exponent(own, found))
     return orbits, tuple(reached)
 
 

@@ -144,3 +144,14 @@ def test_wrong_questions():
         bifurcation(load("sir"), {"beta": [1, 2, 3]})
     with pytest.raises(InputError, match='unknown species "Z"'):
         portrait(load("sir"), axes="S,Z")
+
+
+def test_a_chaotic_food_chain_is_one_attractor():
+    equations = """
+        x' = x*(1 - x) - 5*x*y/(1 + 3*x)
+        y' = 5*x*y/(1 + 3*x) - 0.1*y*z/(1 + 2*y) - 0.4*y
+        z' = 0.1*y*z/(1 + 2*y) - 0.01*z
+    """  # Hastings and Powell (1991)
+    (teacup,) = portrait(Scheme.from_equations(equations, {"x": 0.8, "y": 0.2, "z": 8})).attractors
+    assert teacup.kind == "other"
+    assert teacup.exponent > 0.003
