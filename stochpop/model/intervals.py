@@ -35,6 +35,8 @@ _RISING = {
     "acosh": (1.0, np.inf),
 }
 
+_DOMAINS = {name: ends for name, ends in _RISING.items() if ends[0] > -np.inf} | {"acos": (-1, 1)}
+
 
 class Range(NamedTuple):
     """Of a number, its bounds. Of a condition, whether it surely holds, and whether it may."""
@@ -50,16 +52,16 @@ class Window:
         self, scope: Scope, formulas: Mapping[str, Expression], timed: Collection[str], t: Range
     ) -> None:
         self._scope, self._formulas, self._timed = scope, formulas, timed
-        self._known = {"t": t}
+        self._t = t
+        self._undefined: list[Real] = []
+        """For each part met so far, whether it may fall outside the domain of its function."""
 
     def value(self, expression: Expression) -> Range:
         if not any(name in self._timed for name in names(expression)):
             return Range(*[self._scope.value(expression)] * 2)
         match expression:
             case Name(name):
-                if name not in self._known:
-                    self._known[name] = self.value(self._formulas[name])
-                return self._known[name]
+                return self._t if name == "t" else self.value(self._formulas[name])
             case Call("*", (first, *factors)):
                 return reduce(_times, map(self._factor, factors), self.value(first))
             case Call("^", (base, exponent)):
@@ -70,7 +72,11 @@ class Window:
                 whole = call("floor", multiply([a], [b]))
                 return self.value(call("+", a, negate(call("*", b, whole))))
             case Call(function, arguments) if function not in (*COMPARISONS, *LOGIC):
-                return _apply(function, list(map(self.value, arguments)))
+                ranges = list(map(self.value, arguments))
+                least, most = _DOMAINS.get(function, (None, None))
+                if least is not None:
+                    self._undefined.append((ranges[0].low < least) | (ranges[0].high > most))
+                return _apply(function, ranges)
         return Range(*(np.where(holds, 1.0, 0.0) for holds in self.holds(expression)))
 
     def holds(self, expression: Expression) -> Range:
@@ -78,9 +84,11 @@ class Window:
             case Name(name) if name in self._formulas:
                 return self.holds(self._formulas[name])
             case Call("<" | "<=" as sign, (left, right)):
-                a, b = self.value(left), self.value(right)
+                met, a, b = len(self._undefined), self.value(left), self.value(right)
+                # A comparison with what is not a number never holds.
+                defined = np.logical_not(reduce(np.logical_or, self._undefined[met:], False))
                 compare = np.less if sign == "<" else np.less_equal
-                return Range(compare(a.high, b.low), compare(a.low, b.high))
+                return Range(compare(a.high, b.low) & defined, compare(a.low, b.high))
             case Call(">" | ">=" as sign, (left, right)):
                 return self.holds(call(sign.replace(">", "<"), right, left))
             case Call("==", sides):
@@ -130,7 +138,8 @@ def _apply(function: str, arguments: list[Range]) -> Range:
         case "acos":
             return Range(compute(np.minimum(high, 1.0)), compute(np.maximum(low, -1.0)))
         case "sin" | "cos":  # Neither is steeper than 1.
-            middle, reach = compute(0.5 * (low + high)), 0.5 * (high - low)
+            reach = 0.5 * (high - low)
+            middle = compute(np.where(reach < np.inf, 0.5 * (low + high), 0.0))
             return Range(np.maximum(middle - reach, -1.0), np.minimum(middle + reach, 1.0))
         case "tan":
             first, last = compute(low), compute(high)
