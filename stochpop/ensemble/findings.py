@@ -132,7 +132,9 @@ def verdict(ensemble: Ensemble, limit: DataArray, found: Mapping[str, Finding]) 
         faults.append(f"the mean of {off} departs from the limit by up to {percent(gap)}")
     if faults:
         return f"The deterministic model will not do: {'; '.join(faults)}."
-    close = "within Monte-Carlo error" + f" or {percent(max(gap, 0.001))}" * (gap > 0)
+    close = (
+        f"within {percent(max(gap, 0.001))} (sampling aside)" if gap else "within Monte-Carlo error"
+    )
     if ensemble.method == "lna":
         doubt = "will do" if spread <= _LARGE_SPREAD else "will not do for a single population"
         return (
