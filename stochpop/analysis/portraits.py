@@ -90,7 +90,7 @@ def portrait(
         seed=None if noisy is None else noisy.seed,
         attractors=attractors,
         equilibria=rests,
-        flow=_flow(field, drawn, orbits, rests),
+        flow=_flow(field, drawn, orbits, rests, attractors),
         warnings=(*scheme.warnings, *doubts),
     )
 
@@ -167,7 +167,11 @@ def _orbits(field: Field, starts: list[Array], times: Array) -> tuple[Array, tup
 
 
 def _flow(
-    field: Field, axes: tuple[str, ...], orbits: Array, rests: Sequence[Equilibrium]
+    field: Field,
+    axes: tuple[str, ...],
+    orbits: Array,
+    rests: Sequence[Equilibrium],
+    attractors: Sequence[Attractor],
 ) -> DataArray | None:
     """dx/dt over the axes, if they are coordinates of the whole state."""
     if "t" in axes or len(axes) != len(field.free) or len(axes) > 2:
@@ -176,7 +180,11 @@ def _flow(
     if abs(np.linalg.det(field.lift[rows])) < 1e-9:
         return None
     extent = _extent(field, rests)
-    top = 1.08 * np.minimum(np.maximum(extent, np.nanmax(orbits, axis=(0, 1))), 10 * extent)[rows]
+    reach = np.maximum(extent, np.nanmax(orbits, axis=1))
+    # An orbit that runs away is cropped, or it would shrink all else to a point.
+    away = [n for one in attractors if one.kind == "unbounded" for n in one.starts]
+    reach[away] = np.minimum(reach[away], 10 * extent)
+    top = 1.08 * reach.max(axis=0)[rows]
     ticks = [np.linspace(0, high, _GRID) for high in top]
     points = np.reshape(np.meshgrid(*ticks, indexing="ij"), (len(rows), -1))
     x = field.start[:, None] + field.lift @ np.linalg.solve(
