@@ -6,6 +6,7 @@ ACM Transactions on Mathematical Software 47(4).
 
 from __future__ import annotations
 
+import secrets
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -15,6 +16,11 @@ from numpy.typing import NDArray
 from stochpop.engine.trace import Lanes
 
 WORDS = 4
+
+
+def fresh_seed() -> int:
+    """A seed for a run that was given none, small enough for a JSON number to hold exactly."""
+    return secrets.randbelow(2**53)
 
 
 def streams(seed: int, first: int, count: int, purpose: int = 0) -> NDArray[np.uint64]:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypedDict
 
 import numpy as np
 
+from stochpop.engine.generator import fresh_seed
 from stochpop.engine.kernel import Array
 from stochpop.errors import InputError, located, unknown
 from stochpop.methods.registry import WITHOUT_SAMPLING, distribution_for
@@ -70,7 +70,7 @@ def settings_for(
     run = {**scheme.run, **run_options({k: v for k, v in options.items() if k in RUN_KEYS})}
     chosen = _methods(run.get("method", "trapezoidal") if methods is None else methods)
     times, names = output_times(run, options), recorded_names(scheme, options.get("observe"))
-    seed = run.get("seed", secrets.randbelow(2**53))
+    seed = run.get("seed", fresh_seed())
     with located("jobs"):
         jobs = -1 if options.get("jobs") in (None, -1) else whole(options["jobs"], 1, 4096)
     path_bytes = 8 * len(times) * len(names)

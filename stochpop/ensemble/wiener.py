@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stochpop.engine.generator import Generator, streams
+from stochpop.engine.generator import Generator, fresh_seed, streams
 from stochpop.engine.kernel import Array
 from stochpop.ensemble.results import labelled
 from stochpop.errors import InputError, located, unknown
@@ -81,7 +80,7 @@ def wiener(
     """
     run = run_options({"until": until, "paths": paths, "seed": seed})
     shape = (_count("steps", steps), _count("noises", noises))
-    seed = run.get("seed", secrets.randbelow(2**53))
+    seed = run.get("seed", fresh_seed())
     limits.require_room(8 * math.prod(shape) * run.get("paths", 1), "Draw fewer.")
     seeds = (
         np.random.SeedSequence(seed, spawn_key=(_WIENER, n)) for n in range(run.get("paths", 1))
@@ -103,7 +102,7 @@ def multipoint(
     run = run_options({"dt": dt, "seed": seed})
     sizes = [_count("shape", side) for side in np.atleast_1d(shape).tolist()]
     limits.require_room(64 * math.prod(sizes), "Draw fewer.")
-    random = streams(run.get("seed", secrets.randbelow(2**53)), 0, math.prod(sizes), _MULTIPOINT)
+    random = streams(run.get("seed", fresh_seed()), 0, math.prod(sizes), _MULTIPOINT)
     return math.sqrt(dt) * DISTRIBUTIONS[draws](Generator(list(random)), 1)[0].reshape(sizes)
 
 
