@@ -36,6 +36,9 @@ if TYPE_CHECKING:
     from stochpop.ensemble.simulation import simulate
     from stochpop.ensemble.sweeps import Sweep, sweep
     from stochpop.ensemble.wiener import WienerPath, multipoint, wiener
+    from stochpop.fitting.fits import fit
+    from stochpop.fitting.regressions import regress
+    from stochpop.fitting.results import Fit, Fits, FittedExperiment, FittedSeries, Regression
     from stochpop.formats.catalog import load
     from stochpop.model.scheme import Scheme
     from stochpop.storage.archive import read, save
@@ -58,10 +61,15 @@ __all__ = [
     "ExplosionError",
     "Extinction",
     "Finding",
+    "Fit",
+    "Fits",
+    "FittedExperiment",
+    "FittedSeries",
     "InputError",
     "ModelWarning",
     "Permanence",
     "Portrait",
+    "Regression",
     "Reproduction",
     "Risk",
     "Scheme",
@@ -74,12 +82,14 @@ __all__ = [
     "distribution",
     "equilibria",
     "extinction",
+    "fit",
     "interactions",
     "load",
     "multipoint",
     "plot",
     "portrait",
     "read",
+    "regress",
     "save",
     "simulate",
     "solve_path",
@@ -115,6 +125,9 @@ _HOMES = {
     "ensemble.pathwise": ("solve_path",),
     "ensemble.sweeps": ("Sweep", "sweep"),
     "ensemble.wiener": ("WienerPath", "multipoint", "wiener"),
+    "fitting.fits": ("fit",),
+    "fitting.regressions": ("regress",),
+    "fitting.results": ("Fit", "Fits", "FittedExperiment", "FittedSeries", "Regression"),
     "formats.catalog": ("load",),
     "model.scheme": ("Scheme",),
     "storage.archive": ("read", "save"),

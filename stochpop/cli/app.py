@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from stochpop.cli import analyses, ensembles, risks, schemes
+from stochpop.cli import analyses, ensembles, fits, risks, schemes
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -48,4 +48,6 @@ app.command("distribution")(risks.distribution)
 app.command("equilibria")(analyses.equilibria)
 app.command("portrait")(analyses.portrait)
 app.command("bifurcation")(analyses.bifurcation)
+app.command("fit")(fits.fit)
+app.command("regress")(fits.regress)
 app.command("convert")(schemes.convert)

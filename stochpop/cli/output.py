@@ -26,13 +26,17 @@ def deliver(
     json: bool,
     overlay: Callable[[], Ensemble] | None = None,
     latex: Callable[[Result], str] | None = None,
+    schemes: bool = False,
 ) -> None:
-    """Check where the result is to go, and only then compute it."""
+    """Check where the result is to go, and only then compute it.
+
+    With `schemes`, the result has a scheme of its own that can be written.
+    """
     from stochpop.formats.files import destination
     from stochpop.views.records import as_json, record
 
     if out is not None:
-        destination(out, [".csv", ".nc"])
+        destination(out, [".csv", ".nc", *[".toml"] * schemes])
     figure = None if plot is None else destination(plot, [".png", ".svg", ".pdf"])
     try:
         result = compute()
@@ -41,16 +45,21 @@ def deliver(
         if len(error.key) == 1 and not error.place:
             error.place = flag_of(error.key[0])
         raise
+    doubts = [*result.warnings, *(ensemble.warnings if ensemble else ())]
     if out is not None:
-        from stochpop.storage.archive import save
+        from stochpop.storage.archive import write
 
-        save(result, out)
+        doubts += write(result, out)
     if figure is not None:
         from stochpop.views.figures import write_figure
 
         write_figure(result, figure, ensemble)
     typeset = {"latex": latex(result)} if latex else {}
-    print(as_json(record(result) | typeset) if json else typeset.get("latex", result), flush=True)
-    print_warnings(dict.fromkeys([*result.warnings, *(ensemble.warnings if ensemble else ())]))
+    doubts = list(dict.fromkeys(doubts))
+    if json:
+        print(as_json(record(result) | typeset | {"warnings": doubts}), flush=True)
+    else:
+        print(typeset.get("latex", result), flush=True)
+    print_warnings(doubts)
     for path in filter(None, (out, plot)):
         print(f"Wrote {path}", file=sys.stderr)

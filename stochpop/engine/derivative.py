@@ -53,7 +53,7 @@ def jacobian(outputs: Sequence[Lanes], inputs: Sequence[Value]) -> list[Gradient
     gradients: dict[int, Gradient] = {value.index: {n: 1.0} for n, value in enumerate(inputs)}
     for index, node in enumerate(list(graph.nodes)):
         inner = [gradients.get(i, {}) for i in node.operands]
-        if not any(inner):
+        if not any(inner) or index in gradients:
             continue
         operands = [graph.add(graph.nodes[i]) for i in node.operands]
         if node.operation in _SLOPES:

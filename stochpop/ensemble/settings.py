@@ -115,7 +115,7 @@ def require_scheme(scheme: object) -> None:
 def require_known(options: Iterable[str], kind: type) -> None:
     for name in options:
         if name not in kind.__annotations__:
-            raise unknown("option", name, ["method", *kind.__annotations__])
+            raise unknown("option", name, kind.__annotations__)
 
 
 def _methods(methods: object) -> list[str]:

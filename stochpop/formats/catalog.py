@@ -11,12 +11,12 @@ from stochpop.formats.writer import scheme_text
 from stochpop.model.scheme import Scheme
 
 
-def bundled() -> dict[str, Path]:
-    """The file of each bundled scheme, by its name."""
+def bundled(kind: str = "schemes", suffix: str = ".toml") -> dict[str, Path]:
+    """The file of each bundled scheme or example, by its name."""
     package = Path(__file__).parent.parent
     # A wheel holds the folder inside the package, and a checkout beside it.
-    folder = package / "schemes" if (package / "schemes").is_dir() else package.parent / "schemes"
-    return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
+    folder = package / kind if (package / kind).is_dir() else package.parent / kind
+    return dict(sorted((path.stem, path) for path in folder.glob(f"*{suffix}")))
 
 
 def find(scheme: PathLike) -> Path:

@@ -33,7 +33,7 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(cause, "Check the path.", place=str(path)) from None
     if len(data) > limits.FILE_BYTES:
         cause = f"the file is larger than the limit of {limits.FILE_BYTES >> 20} MB"
-        raise InputError(cause, "Check that it is a scheme.", place=str(path))
+        raise InputError(cause, "Check that it is the right file.", place=str(path))
     return data
 
 

@@ -29,6 +29,19 @@ _MOST_IMPLICIT = 60
 """Species. A stiff solver's own matrix grows as the fourth power of their number."""
 
 
+def coefficients(
+    system: System, x: Sequence[Lanes], t: Lanes
+) -> tuple[Sequence[Lanes], list[list[Lanes]], list[list[Lanes]]]:
+    """The limit, its Jacobian and B, at a traced state."""
+    f, rows = system.limit(x, t), range(len(x))
+    J = [[gradient.get(j, 0.0) for j in rows] for gradient in jacobian(f, x)]
+    B: list[list[Lanes]] = [[0.0 for _ in rows] for _ in rows]
+    for (change, _), rate in zip(system.network.jumps, system.limit_rates(x, t), strict=True):
+        for (i, r_i), (j, r_j) in ((a, b) for a in change for b in change):
+            B[i][j] += rate * (r_i * r_j * system.individual)
+    return f, J, B
+
+
 class LinearNoise:
     def __init__(self, network: Network) -> None:
         fix = "Use a method that draws paths."
@@ -41,17 +54,11 @@ class LinearNoise:
 
     @cached_property
     def _terms(self) -> Function:
-        """The limit, its Jacobian and B, one after the other."""
         network, n = self._network, self._network.rows
 
         def terms(t: Lanes, x: Sequence[Lanes], parameters: Sequence[Lanes]) -> list[Lanes]:
-            system = System(network, parameters)
-            f, B = system.limit(x, t), [0.0] * (n * n)
-            J = [gradient.get(j, 0.0) for gradient in jacobian(f, x) for j in range(n)]
-            for (change, _), rate in zip(network.jumps, system.limit_rates(x, t), strict=True):
-                for (i, r_i), (j, r_j) in ((a, b) for a in change for b in change):
-                    B[i * n + j] += rate * (r_i * r_j * system.individual)
-            return [*f, *J, *B]
+            f, J, B = coefficients(System(network, parameters), x, t)
+            return [*f, *(entry for row in (*J, *B) for entry in row)]
 
         return Function(terms, size=n, outputs=n + 2 * n * n, parameters=len(network.parameters))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -20,12 +20,12 @@ from stochpop.methods.vector import Vector
 _WORK_BETWEEN_RETURNS = 10**8
 
 
-def step(system: System, y: Vector, clock: Clock) -> Vector:
+def step(f: Callable[[Vector, Lanes], Vector], y: Vector, clock: Clock) -> Vector:
     t, h, end = clock
-    k1 = system.limit(y, t)
-    k2 = system.limit(y + k1 * (0.5 * h), t + 0.5 * h)
-    k3 = system.limit(y + k2 * (0.5 * h), t + 0.5 * h)
-    k4 = system.limit(y + k3 * h, end)
+    k1 = f(y, t)
+    k2 = f(y + k1 * (0.5 * h), t + 0.5 * h)
+    k3 = f(y + k2 * (0.5 * h), t + 0.5 * h)
+    k4 = f(y + k3 * h, end)
     return y + (k1 + 2 * k2 + 2 * k3 + k4) * (h * (1 / 6))
 
 
@@ -39,7 +39,7 @@ class RungeKutta:
 
     def _advance(self, state: State, parameters: Sequence[Lanes], clock: Clock) -> State:
         system, x, (fault,) = System(self._network, parameters), Vector(state["x"]), state["fault"]
-        watch = events.Watch(step(system, x, clock), state["held"])
+        watch = events.Watch(step(system.limit, x, clock), state["held"])
         new, held = events.after_step(system, watch, clock.end)
         sound = (np.absolute(sum(new)) < np.inf) & (fault >= np.inf)
         return {
@@ -48,27 +48,46 @@ class RungeKutta:
             "fault": [np.minimum(fault, np.where(sound, np.inf, clock.t))],
         }
 
+    @property
+    def cost(self) -> int:
+        """The operations of a step in one lane."""
+        return self._kernel.cost
+
     def solve(self, course: Course, legs: Legs) -> Array:
         """The states as `[time, row]`."""
-        batch, most = self._batch([course])
+        batch, most = self._batch(course.start[:, None], course.values)
         run = partial(self._kernel.run, batch)
-        return boundary.travel(course, batch, legs, run, most=most, fire=_fire)[:, :, 0]
+
+        def fire(course: Course, state: Groups, stop: int) -> None:
+            _fire(course.system, course.timeline, state, stop)
+
+        return boundary.travel(course, batch, legs, run, most=most, fire=fire)[:, :, 0]
 
     def solve_all(self, courses: Sequence[Course], timeline: Timeline, dt: float) -> Array:
-        """The states `[time, row, course]` of courses without events; NaN for one that fails."""
-        batch, most = self._batch(courses)
-        stretches = timeline.stretches(timeline.legs(dt), most)
-        records = np.concatenate([self._kernel.run(batch, stretch) for stretch, _ in stretches])
-        return np.where(batch["fault"][0] < np.inf, np.nan, records)
+        """The states `[time, row, course]` of courses that share a timeline."""
+        starts, values = (np.array([getattr(c, n) for c in courses]).T for n in ("start", "values"))
+        return self.solve_lanes(starts, list(values), timeline, dt)
 
-    def _batch(self, courses: Sequence[Course]) -> tuple[Batch, int]:
-        start = {"x": np.array([course.start for course in courses]).T, "fault": np.inf}
-        inputs = self._kernel.program.inputs(list(np.array([c.values for c in courses]).T))
-        batch = Batch(self._kernel, len(courses), start, inputs)
+    def solve_lanes(
+        self, start: Array, values: Sequence[Lanes], timeline: Timeline, dt: float
+    ) -> Array:
+        """The states `[time, row, lane]` from `start[row, lane]`; NaN in a lane that fails."""
+        (batch, most), records = self._batch(start, values), []
+        for stretch, stop in timeline.stretches(timeline.legs(dt), most):
+            records.append(self._kernel.run(batch, stretch))
+            if stop is not None:
+                _fire(System(self._network, values), timeline, batch, stop)
+                if stretch["record"][-1]:
+                    records[-1][-1] = batch["x"]
+        return np.where(batch["fault"][0] < np.inf, np.nan, np.concatenate(records))
+
+    def _batch(self, start: Array, values: Sequence[Lanes]) -> tuple[Batch, int]:
+        inputs = self._kernel.program.inputs(values)
+        batch = Batch(self._kernel, start.shape[1], {"x": start, "fault": np.inf}, inputs)
         return batch, 1 + _WORK_BETWEEN_RETURNS // (self._kernel.cost * batch.state.shape[1])
 
 
-def _fire(course: Course, state: Groups, stop: int) -> None:
-    watch, timeline = events.Watch(state["x"].copy(), state["held"]), course.timeline
-    x, held = events.at_time(course.system, watch, timeline.leave[stop], timeline.due[stop])
+def _fire(system: System, timeline: Timeline, state: Groups, stop: int) -> None:
+    watch = events.Watch(state["x"].copy(), state["held"])
+    x, held = events.at_time(system, watch, timeline.leave[stop], timeline.due[stop])
     boundary.store(state, {"x": x, "held": held})

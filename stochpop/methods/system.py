@@ -47,10 +47,18 @@ class Timing(NamedTuple):
 
 
 class Network:
-    """The structure of a scheme and of its `variants` in value: all that a kernel depends on."""
+    """The structure of a scheme and of its `variants` in value: all that a kernel depends on.
+
+    An event that waits for one of the `varied` parameters has its own time in each lane, so it is
+    watched for as one on the state is.
+    """
 
     def __init__(
-        self, scheme: Scheme, timing: Timing | None = None, variants: Sequence[Scheme] = ()
+        self,
+        scheme: Scheme,
+        timing: Timing | None = None,
+        variants: Sequence[Scheme] = (),
+        varied: Iterable[str] = (),
     ) -> None:
         self.scheme = scheme
         self.timing = timing
@@ -71,10 +79,11 @@ class Network:
             for number, step in enumerate(scheme.steps)
             for way in step.directions()
         ]
+        own = self.layout.stateful | dependents(scheme, varied)
         self.watched = {
             number: event.trigger
             for number, event in enumerate(scheme.events)
-            if not event.periodic and self.layout.stateful.intersection(names(event.trigger))
+            if not event.periodic and own.intersection(names(event.trigger))
         }
         """The condition of each event that depends on the state, by the event's number."""
         self.depends_on_time = any(timed.intersection(names(w.step.forward)) for w in self.ways)

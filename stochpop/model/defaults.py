@@ -42,7 +42,7 @@ class Scenario:
     run: FrozenMap[Any] = field(default_factory=FrozenMap)
 
 
-def _unquoted(value: object) -> object:
+def unquoted(value: object) -> object:
     """A number that was typed in quotes, as that number."""
     for kind in (int, float) if isinstance(value, str) else ():
         with suppress(ValueError):
@@ -51,7 +51,7 @@ def _unquoted(value: object) -> object:
 
 
 def positive(value: object) -> float:
-    number = as_number(_unquoted(value))
+    number = as_number(unquoted(value))
     if number <= 0:
         raise InputError(f"{number:g} is not positive", "Give a number above zero.")
     return number
@@ -59,7 +59,7 @@ def positive(value: object) -> float:
 
 def whole(value: object, least: int, most: int) -> int:
     """The value as an integer in a range; 1e6 counts as one."""
-    value = _unquoted(value)
+    value = unquoted(value)
     is_integer = isinstance(value, Integral) and not isinstance(value, bool)
     if not is_integer and not as_number(value, "Give a whole number.").is_integer():
         raise InputError(f"{value} is not a whole number", "Give a whole one.")

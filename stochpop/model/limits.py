@@ -30,6 +30,10 @@ STATES = 4_000_000
 """Of the master equation, at one time."""
 MARGINAL = 20_000_000
 """The largest count in a marginal distribution, which lists every count from 0."""
+CELLS = 2_000_000
+OBSERVATIONS = 100_000
+UNKNOWNS = 100
+FILTERED_SPECIES = 20
 SWEEP_POINTS = 100_000
 RESULT_BYTES = 4 * 2**30
 

@@ -16,6 +16,8 @@ from stochpop.ensemble.extinctions import Extinction
 from stochpop.ensemble.results import Ensemble
 from stochpop.ensemble.sweeps import Sweep
 from stochpop.errors import InputError, warn
+from stochpop.fitting.cautions import of_rounding
+from stochpop.fitting.results import Fit, Fits, Regression
 from stochpop.formats.catalog import write_scheme
 from stochpop.formats.files import PathLike, destination, replacing
 from stochpop.formats.reader import read_scheme
@@ -25,7 +27,17 @@ from stochpop.storage.datasets import put_together, take_apart
 from stochpop.storage.tables import write_csv
 
 Result: TypeAlias = (
-    Ensemble | Comparison | Sweep | Extinction | Distribution | Equilibria | Portrait | Bifurcation
+    Ensemble
+    | Comparison
+    | Sweep
+    | Extinction
+    | Distribution
+    | Equilibria
+    | Portrait
+    | Bifurcation
+    | Fits
+    | Fit
+    | Regression
 )
 
 FORMAT = 1
@@ -34,11 +46,18 @@ FORMAT = 1
 def save(result: Result | Scheme, path: PathLike) -> None:
     """Write a result as `.nc` (whole) or `.csv`, or a scheme as `.toml` or `.xml`.
 
-    The file is written whole or not at all.
+    A fit or a control gives its scheme as `.toml`. The file is written whole or not at all.
     """
+    warn(write(result, path))
+
+
+def write(result: Result | Scheme, path: PathLike) -> list[str]:
+    """What `save` does, with the warnings returned."""
     if isinstance(result, Scheme):
-        warn(write_scheme(result, path))
-        return
+        return write_scheme(result, path)
+    if isinstance(result, Fits | Fit) and Path(path).suffix.lower() == ".toml":
+        fit = result.best if isinstance(result, Fits) else result
+        return [*write_scheme(fit.rounded, path), *of_rounding(fit)]
     if not isinstance(result, Result):
         cause = f"cannot save a value of type {type(result).__name__}"
         raise InputError(cause, "Give a result or a scheme first, and then the path.")
@@ -48,6 +67,7 @@ def save(result: Result | Scheme, path: PathLike) -> None:
             write_csv(result, temporary)
         else:
             _dataset(result).to_netcdf(temporary, engine="h5netcdf")
+    return []
 
 
 def _dataset(result: Result) -> xr.Dataset:

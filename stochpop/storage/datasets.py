@@ -16,6 +16,7 @@ from stochpop.ensemble.comparison import Comparison
 from stochpop.ensemble.extinctions import Extinction
 from stochpop.ensemble.results import Ensemble, labelled
 from stochpop.ensemble.sweeps import Sweep
+from stochpop.fitting.results import Fit, Fits, Regression
 from stochpop.model.frozen import FrozenMap
 from stochpop.model.scheme import Scheme
 from stochpop.storage.nested import flatten, restore
@@ -62,9 +63,9 @@ def _(result: Sweep | Extinction | Distribution) -> Parts:
 
 
 @take_apart.register
-def _(result: Equilibria | Portrait | Bifurcation) -> Parts:
+def _(result: Equilibria | Portrait | Bifurcation | Fits | Fit | Regression) -> Parts:
     arrays: dict[str, xr.DataArray] = {}
-    return arrays, flatten(result, arrays)
+    return arrays, flatten(result, result.scheme, arrays)
 
 
 def _suffix(number: int) -> str:
@@ -123,6 +124,7 @@ _BUILDERS: dict[str, Callable[[xr.Dataset, Scheme, dict[str, Any]], Any]] = {
     "comparison": _comparison,
     "sweep": _sweep,
     **dict.fromkeys(["equilibria", "portrait", "bifurcation"], _nested),
+    **dict.fromkeys(["fits", "fit", "regression"], _nested),
     "extinction": lambda *stored: Extinction(**_values(*stored)),
     "distribution": lambda *stored: Distribution(**_values(*stored)),
 }

@@ -9,31 +9,35 @@ from typing import Any
 import xarray as xr
 
 from stochpop.analysis import findings
+from stochpop.fitting import results as fitting
+from stochpop.formats.reader import read_scheme
+from stochpop.formats.writer import scheme_text
 from stochpop.model.frozen import FrozenMap
 from stochpop.model.scheme import Scheme
 
 _CLASSES = {
     c.__name__: c
-    for c in vars(findings).values()
+    for module in (findings, fitting)
+    for c in vars(module).values()
     if is_dataclass(c) and isinstance(c, type) and c is not Scheme
 }
 
 
-def flatten(value: Any, arrays: dict[str, xr.DataArray]) -> Any:
+def flatten(value: Any, scheme: Scheme, arrays: dict[str, xr.DataArray]) -> Any:
     """JSON's values for `value`. Each array goes into `arrays`, with dimensions of its own."""
     if isinstance(value, xr.DataArray):
         suffix = f"_{len(arrays) + 1}"
         arrays[f"{value.name}{suffix}"] = value.rename({d: f"{d}{suffix}" for d in value.dims})
         return {"array": [value.name, suffix, value.dtype == bool]}
     if isinstance(value, Scheme):
-        return {"scheme": None}
+        return {"scheme": None if value is scheme else scheme_text(value)}
     if is_dataclass(value):
-        own = {f.name: flatten(getattr(value, f.name), arrays) for f in fields(value)}
+        own = {f.name: flatten(getattr(value, f.name), scheme, arrays) for f in fields(value)}
         return {"object": [type(value).__name__, own]}
     if isinstance(value, Mapping):
-        return {"mapping": {name: flatten(item, arrays) for name, item in value.items()}}
+        return {"mapping": {name: flatten(item, scheme, arrays) for name, item in value.items()}}
     if isinstance(value, tuple):
-        return [flatten(item, arrays) for item in value]
+        return [flatten(item, scheme, arrays) for item in value]
     if isinstance(value, complex):
         return {"complex": [value.real, value.imag]}
     return value if isinstance(value, str | float | int | None) else {"formula": _tree(value)}
@@ -43,8 +47,8 @@ def restore(plain: Any, scheme: Scheme, array: Callable[[str, str], xr.DataArray
     match plain:
         case {"array": [name, suffix, is_boolean]}:
             return array(name, suffix).astype(bool) if is_boolean else array(name, suffix)
-        case {"scheme": _}:
-            return scheme
+        case {"scheme": text}:
+            return scheme if text is None else read_scheme(text, "a stored scheme")
         case {"object": [kind, own]}:
             return _CLASSES[kind](**{n: restore(item, scheme, array) for n, item in own.items()})
         case {"mapping": items}:

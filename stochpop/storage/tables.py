@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import csv
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import singledispatch
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,6 +16,7 @@ from stochpop.ensemble.comparison import Comparison
 from stochpop.ensemble.extinctions import Extinction
 from stochpop.ensemble.results import Ensemble
 from stochpop.ensemble.sweeps import Sweep
+from stochpop.fitting.results import Fit, Fits, Regression
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -27,7 +28,11 @@ def write_csv(result: object, path: Path) -> None:
     """No cell can be taken for a formula: each is a number, a word of ours, or a name."""
     table = columns(result)
     # A spreadsheet needs the byte-order mark to read a name such as γ, and only then.
-    encoding = "utf-8" if "".join(table).isascii() else "utf-8-sig"
+    encoding = (
+        "utf-8"
+        if "".join([*table, *map(str, set(table.get("name", ())))]).isascii()
+        else "utf-8-sig"
+    )
     with path.open("w", encoding=encoding, newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(table)
@@ -107,6 +112,44 @@ def _(result: Bifurcation) -> Columns:
         }
         for number, branch in enumerate(result.branches)
     ]
+    return _stacked(tables)
+
+
+@columns.register
+def _(result: Fits) -> Columns:
+    return columns(result.best)
+
+
+@columns.register
+def _(result: Fit) -> Columns:
+    return _stacked(
+        {
+            "experiment": np.full(len(series.observed), number),
+            "name": np.full(len(series.observed), name),
+            "time": series.observed.time.values,
+            "observed": series.observed.values,
+            "fitted": series.fitted.values,
+            "residual": series.residuals.values,
+        }
+        for number, experiment in enumerate(result.experiments, start=1)
+        for name, series in experiment.series.items()
+    )
+
+
+@columns.register
+def _(result: Regression) -> Columns:
+    return _stacked(
+        {
+            "name": np.full(len(rates), name),
+            "time": rates.time.values,
+            **dict(zip(rates.quantity.values.tolist(), rates.values.T, strict=True)),
+        }
+        for name, rates in result.rates.items()
+    )
+
+
+def _stacked(parts: Iterable[Columns]) -> Columns:
+    tables = list(parts)
     return {name: np.concatenate([t[name] for t in tables]) for name in (tables or [{}])[0]}
 
 

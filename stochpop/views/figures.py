@@ -12,9 +12,11 @@ from stochpop.ensemble.extinctions import Extinction
 from stochpop.ensemble.results import Ensemble
 from stochpop.ensemble.sweeps import Sweep
 from stochpop.errors import InputError
+from stochpop.fitting.results import Fit, Fits, Regression
 from stochpop.formats.files import replacing
 from stochpop.views.courses import plot_courses
 from stochpop.views.diagrams import plot_bifurcation, plot_eigenvalues
+from stochpop.views.fitted import plot_fit, plot_regression
 from stochpop.views.maps import plot_sweep
 from stochpop.views.phases import plot_portrait
 from stochpop.views.risks import plot_marginals, plot_survival
@@ -48,6 +50,12 @@ def plot(result: Result, *, ax: Axes | None = None, ensemble: Ensemble | None = 
             return plot_courses([result], None, ax)
         case Comparison():
             return plot_courses(list(result.ensembles.values()), result.limit, ax)
+        case Fits():
+            return plot_fit(result.best, ax)
+        case Fit():
+            return plot_fit(result, ax)
+        case Regression():
+            return plot_regression(result, ax)
         case Sweep():
             return plot_sweep(result, ax)
     cause = f"cannot plot a value of type {type(result).__name__}"

@@ -15,6 +15,7 @@ from stochpop.ensemble.extinctions import Extinction, Risk
 from stochpop.ensemble.findings import findings
 from stochpop.ensemble.results import Ensemble
 from stochpop.ensemble.sweeps import Sweep
+from stochpop.fitting.results import Fit, Fits, Regression
 from stochpop.views.qualitative import plain
 
 if TYPE_CHECKING:
@@ -148,3 +149,22 @@ def _(result: Bifurcation) -> Record:
         "branches": branches,
         "cycles": cycles,
     }
+
+
+@record.register
+def _(result: Fit) -> Record:
+    experiments = [
+        {"name": e.name, "origin": e.origin, "observed": list(e.series)} for e in result.experiments
+    ]
+    rest = plain(result, ("name", "scheme", "experiments"))
+    return {"scheme": result.name, **rest, "experiments": experiments}
+
+
+@record.register
+def _(result: Fits) -> Record:
+    return {"fits": list(map(record, result.fits)), "warnings": result.warnings}
+
+
+@record.register
+def _(result: Regression) -> Record:
+    return plain(result, ("scheme", "rates"))

@@ -15,9 +15,10 @@ from stochpop.ensemble.extinctions import Extinction, Risk
 from stochpop.ensemble.findings import Finding, findings
 from stochpop.ensemble.results import Ensemble
 from stochpop.ensemble.sweeps import Sweep
+from stochpop.fitting.results import Fit, Fits, Regression
 from stochpop.model.expression import number_text
 from stochpop.model.scheme import Scheme
-from stochpop.views import qualitative
+from stochpop.views import estimates, qualitative
 from stochpop.views.page import Page, Table, counted, number, shortened, title
 
 _WIDEST_SWEEP = 4
@@ -30,6 +31,9 @@ def summarise(result: object) -> Page:
 
 
 summarise.register(Equilibria, qualitative.summarise_equilibria)
+summarise.register(Fit, estimates.summarise_fit)
+summarise.register(Fits, estimates.summarise_fits)
+summarise.register(Regression, estimates.summarise_regression)
 summarise.register(Portrait, qualitative.summarise_portrait)
 summarise.register(Bifurcation, qualitative.summarise_bifurcation)
 

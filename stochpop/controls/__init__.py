@@ -1,0 +1,1 @@
+"""Searches over control laws, for the limit or for an ensemble."""

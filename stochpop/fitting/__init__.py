@@ -1,0 +1,1 @@
+"""Searches over parameters: estimates from data, their errors, and a choice of scheme."""

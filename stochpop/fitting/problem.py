@@ -1,0 +1,133 @@
+"""A scheme and its experiments: which quantity of the state each observation is of."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from stochpop.engine.kernel import Array
+from stochpop.engine.trace import Lanes
+from stochpop.errors import InputError
+from stochpop.fitting.experiments import NEW, Experiment, experiment_of
+from stochpop.fitting.noise import NOISES
+from stochpop.fitting.options import observable, records_of, table_of
+from stochpop.fitting.unknowns import ERROR, Unknowns, free_names
+from stochpop.methods.system import Network, System
+from stochpop.model import limits
+from stochpop.model.expression import ZERO, Name, names
+from stochpop.model.frozen import FrozenMap
+from stochpop.model.scheme import Scheme, dependents
+from stochpop.model.steps import Step
+from stochpop.model.switches import switches
+
+
+class Problem:
+    """The observations stand in one vector: by experiment, then by name, then by time.
+
+    The columns named in `also` are read as well.
+    """
+
+    def __init__(
+        self,
+        scheme: Scheme,
+        data: object,
+        noise: str,
+        options: Mapping[str, Any],
+        also: Sequence[str] = (),
+    ) -> None:
+        free = free_names(scheme, options)
+        if "size" in free and noise != "lna":
+            cause = "the size does not enter the limit, so this fit cannot estimate it"
+            raise InputError(cause, "Use --noise lna, or leave it out.", key=("free",))
+        records = records_of(data, [*observable(scheme), *also], options)
+        counted = list(table_of(options, "new"))
+        for name in set(counted) - set(observable(scheme)):
+            raise InputError(f"the scheme has no {name}", "Rank schemes that have.", key=("new",))
+        self.scheme, self.counting = scheme, with_counters(scheme, counted)
+        self.network = Network(self.counting, varied=[n for n in free if n in scheme.parameters])
+        self.free, self._noise = free, noise
+        self._take(
+            [experiment_of(record, scheme, free, options.get("start")) for record in records]
+        )
+        self.unknowns = Unknowns(
+            scheme, self.experiments, free + [ERROR] * (noise == "lna"), options
+        )
+        fix = "Thin the rows out."
+        limits.require_at_most(limits.OBSERVATIONS, len(self.noise.y), "observations", fix)
+
+    def _take(self, experiments: Sequence[Experiment]) -> None:
+        self.experiments = experiments
+        each = [own for experiment in experiments for own in experiment.observed.values()]
+        values, places = (np.concatenate([o[column] for o in each]) for column in (1, 2))
+        self.noise = NOISES[self._noise](values, places, self.scheme.size)
+
+    def until(self, share: float) -> Problem:
+        """The problem of the first part of each experiment."""
+        shorter = copy(self)
+        shorter._take([experiment.until(share) for experiment in self.experiments])
+        return shorter
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether no rate jumps, or only at times that no unknown moves."""
+        scheme = self.counting
+        moving = dependents(scheme, [*scheme.species, *self.free])
+        rates = (way.step.forward for way in self.network.ways)
+        parts = switches(scheme, rates, set(scheme.definitions))
+        return not scheme.events and all(moving.isdisjoint(names(part)) for part in parts)
+
+    def lanes(self, theta: Sequence[Lanes] | Array, number: int) -> tuple[list[Lanes], list[Lanes]]:
+        """The initial state of an experiment, and the parameters as a kernel takes them."""
+        scope, scheme = self.unknowns.scope(theta, number), self.scheme
+        named = {*scheme.species, *scheme.parameters}
+        start = [scope[row] if row in named else 0.0 for row in self.network.layout.rows]
+        return start, [scope[name] for name in self.network.parameters]
+
+    def arrays(self, theta: Array, number: int) -> tuple[Array, list[Array]]:
+        """As `lanes`, with an entry for every lane. A start that is negative is NaN."""
+        start, values = self.lanes(theta, number)
+        every = np.array([np.broadcast_to(v, theta.shape[1:]) for v in (*start, *values)], float)
+        species = every[: len(self.network.species)]
+        species[species < 0] = np.nan
+        return every[: len(start)], list(every[len(start) :])
+
+    def observe(self, number: int, states: Array, values: Sequence[Lanes]) -> Array:
+        """An experiment's observations `[observation, lane]`, from `states[time, row, lane]`."""
+        times = self.experiments[number].times
+        scope = System(self.network, values).scope(states.swapaxes(0, 1), times[:, None])
+        shape = states[:, 0].shape
+        return self.pick(number, lambda name: np.broadcast_to(scope[name], shape))
+
+    def pick(self, number: int, course: Callable[[str], Array]) -> Array:
+        """The same, from the course of each name at the experiment's times."""
+        experiment = self.experiments[number]
+
+        def each() -> Iterator[Array]:
+            for name, own in experiment.observed.items():
+                whole, at = course(name), experiment.times.searchsorted
+                yield whole[at(own.times)] - (whole[at(own.since)] if name.startswith(NEW) else 0)
+
+        return np.concatenate(list(each()))
+
+
+def with_counters(scheme: Scheme, counted: Sequence[str]) -> Scheme:
+    """The scheme with a name "new x" for each x: for a species, all that steps have added to it."""
+    species = [name for name in counted if name in scheme.species]
+
+    def counting(way: Step) -> Step:
+        gains = (
+            (NEW + n, r) for n, r in way.change(scheme.fixed).items() if n in species and r > 0
+        )
+        return replace(way, products=(*way.products, *gains))
+
+    aliases = {NEW + name: Name(name) for name in counted if name not in species}
+    return replace(
+        scheme,
+        steps=tuple(counting(way) for step in scheme.steps for way in step.directions()),
+        species_formulas=FrozenMap({**scheme.species_formulas, **{NEW + n: ZERO for n in species}}),
+        definitions=FrozenMap({**scheme.definitions, **aliases}),
+    )

@@ -1,0 +1,127 @@
+"""Finds the best fit with no help from a first guess.
+
+The starts are the scheme's own values, the regression of the growth rates, and draws. They descend
+side by side on the compiled engine, half of them on ever longer parts of the data, which keeps a
+cycle from locking onto the wrong peak. The best is polished with exact sensitivities.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from stochpop.engine.kernel import Array
+from stochpop.errors import ComputationError
+from stochpop.fitting.descent import Model, descend
+from stochpop.fitting.growth import Growth
+from stochpop.fitting.guesses import Guesses
+from stochpop.fitting.kalman import Filter
+from stochpop.fitting.marching import Marching
+from stochpop.fitting.problem import Problem
+from stochpop.fitting.sensitivity import Sensitive
+
+_WORK = 4e8
+"""Operations for one round of all the starts."""
+_FINALISTS = 12
+_MOST_STEPS = 30_000
+
+
+class Found(NamedTuple):
+    theta: Array
+    model: Model
+    """The accurate one."""
+    quick: Model
+    """One that agrees with it near the estimate, and is quicker if it can be."""
+    rivals: Array
+    """Where the other starts ended, as `[unknown, lane]`."""
+
+
+def regression(growth: Growth, guesses: Guesses, random: np.random.Generator) -> Array:
+    """Its minima as `[unknown, lane]`, the best first."""
+    starts = np.column_stack([_lifted(growth, growth.unknowns.given), guesses.draw(15, random)])
+    theta, _ = descend(growth, starts, rounds=40, tolerance=1e-3, logarithmic=True)
+    return _best_first(growth, *settle(growth, theta))
+
+
+def settle(model: Model, theta: Array, rounds: int = 60) -> tuple[Array, Array]:
+    return descend(model, theta, rounds=rounds, tolerance=1e-11, careful=True)
+
+
+def search(problem: Problem, seed: int, tick: Callable[[float], None]) -> Found:
+    guesses, random = Guesses(problem), np.random.default_rng(seed)
+    filtered = problem.noise.name == "lna"
+    quick = (Filter if filtered else Marching)(problem, guesses.scale)
+    chosen = [problem.unknowns.given[:, None]]
+    if len(problem.unknowns) and (growth := Growth(problem, guesses.scale, strict=False)).rates:
+        chosen.append(regression(growth, guesses, random)[:, :3])
+    own = _lifted(quick, np.hstack(chosen))
+    # The scheme's own values may be right, and stiff.
+    while not np.isfinite(quick.loss(own)).any() and quick.steps < _MOST_STEPS / 10:
+        quick = quick.finer()
+    theta = _from_many(quick, own, guesses, random, tick) if len(own) else own
+    quick, theta, converged = _refined(quick, theta)
+    tick(0.2)
+    model = quick if filtered else Sensitive(problem, guesses.scale)
+    starts = theta[:, :1] if converged or filtered else np.hstack([theta[:, :2], own[:, :2]])
+    if not converged:
+        starts, _ = descend(model, starts, rounds=40, tolerance=1e-3, logarithmic=True)
+    best, loss = settle(model, starts, rounds=40)
+    if not np.isfinite(loss).any():
+        raise ComputationError(
+            "no values were found at which the scheme can be followed through the data\n"
+            "Check the start: a species at zero may never grow, and under --noise log it must."
+        )
+    best = _best_first(model, best, loss)[:, :1]
+    agrees = problem.is_smooth and abs(quick.loss(best)[0] - loss.min()) < 0.02
+    return Found(best[:, 0], model, quick if agrees else model, theta)
+
+
+def _from_many(
+    model: Marching,
+    own: Array,
+    guesses: Guesses,
+    random: np.random.Generator,
+    tick: Callable[[float], None],
+) -> Array:
+    count = int(np.clip(_WORK / (model.work * (1 + len(own))), 8, 96))
+    pool = guesses.draw(20 * count, random)
+    ends = []
+    for shares in ((1.0,), (0.25, 0.5, 1.0)):
+        order = np.argsort(model.until(shares[0]).loss(pool))
+        # The best draws are often alike, so some of the middling ones go along.
+        picks = np.concatenate([order[: count // 2], order[count : 5 * count : 8]])
+        theta = np.hstack([own, pool[:, picks]])
+        for share in shares:
+            rounds = 50 if share == 1 else 15
+            part = model.until(share)
+            theta, _ = descend(part, theta, rounds=rounds, tolerance=1e-2, logarithmic=True)
+            tick(0.1)
+        ends.append(theta)
+    return np.hstack(ends)
+
+
+def _refined(model: Marching, theta: Array) -> tuple[Marching, Array, bool]:
+    """The best few minima, at a step that no longer moves them, if there is one."""
+    theta = _best_first(model, theta, model.loss(theta))[:, :_FINALISTS]
+    while True:
+        theta, _ = descend(model, theta, rounds=60, tolerance=1e-3, logarithmic=True)
+        theta, loss = settle(model, theta)
+        theta, finer = _best_first(model, theta, loss), model.finer()
+        gap = abs(finer.loss(theta[:, :1])[0] - loss.min())
+        if gap < 2e-3 or finer.steps > _MOST_STEPS or not model.problem.is_smooth:
+            return finer, theta, bool(gap < 0.5)
+        model, theta = finer, theta[:, : max(2, 2 * theta.shape[1] // 3)]
+
+
+def _best_first(model: Model, theta: Array, loss: Array) -> Array:
+    """Of those that fit alike, as along a ridge, the one nearest the scheme's own values."""
+    given, scale = model.unknowns.given[:, None], model.scale[:, None]
+    distance = np.abs(np.arcsinh(1e3 * theta / scale) - np.arcsinh(1e3 * given / scale)).sum(axis=0)
+    return theta[:, np.lexsort((distance, np.where(loss < loss.min() + 1e-5, -np.inf, loss)))]
+
+
+def _lifted(model: Model, theta: Array) -> Array:
+    """Off zero, which no logarithmic step could leave."""
+    return model.unknowns.within(np.where(theta.T == 0, 0.05 * model.scale, theta.T).T)

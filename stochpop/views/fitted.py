@@ -1,0 +1,138 @@
+"""Figures of fits: the data, the curve with its band, the residuals and the phase plane."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from stochpop.errors import printable
+from stochpop.fitting.experiments import NEW
+from stochpop.fitting.results import Fit, FittedExperiment, Regression
+from stochpop.views.canvas import GREY, MOST_PANELS, colour, finish, panels
+from stochpop.views.page import title
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MARKERS = "os^Dv<>p"
+_MOST_ROWS = 6
+_RESIDUALS = {"additive": "residual", "log": "residual of ln"}
+
+
+def plot_fit(fit: Fit, ax: Axes | None) -> Figure:
+    """On axes of the user's, the data and the curves alone."""
+    names = list({name: None for e in fit.experiments for name in e.series})[:_MOST_ROWS]
+    plane = _plane(fit, names)
+    figure, courses, misses, phase = _layout(len(names), bool(plane), ax)
+    for number, experiment in enumerate(fit.experiments):
+        dots: dict[str, Any] = {"marker": _MARKERS[number % len(_MARKERS)], "ls": "", "ms": 4}
+        dots["mfc"] = "white" if number else None
+        for row, name in enumerate(names):
+            if (series := experiment.series.get(name)) is None:
+                continue
+            own, panel, curve = _colour(fit, name, row), courses[row % len(courses)], series.curve
+            panel.fill_between(curve.time, curve[:, 1], curve[:, 2], color=own, alpha=0.2, lw=0)
+            panel.plot(curve.time, curve[:, 0], color=own, lw=1.6)
+            panel.plot(series.observed.time, series.observed, color=own, **dots)
+            if name in fit.initial[number] and series.observed.time[0] > 0:
+                panel.plot(0, fit.initial[number][name], color=GREY, marker="x", ms=5)
+            panel.set_ylabel(name if ax is None else "population", parse_math=False)
+            if misses:
+                misses[row].axhline(0, color=GREY, lw=0.6)
+                misses[row].plot(series.residuals.time, series.residuals, color=own, **dots)
+                misses[row].set_ylabel(_RESIDUALS.get(fit.noise, "residual (sd)"))
+        if phase is not None:
+            _draw_plane(phase, experiment, plane, dots)
+    origins = {experiment.origin for experiment in fit.experiments}
+    since = f" since {origins.pop()}" if len(origins) == 1 and origins != {"0"} else ""
+    for panel in (courses[-1], *misses[-1:]):
+        panel.set_xlabel(f"time{since}")
+    finish(figure, ax, f"{fit.name}, fitted", _key(fit, names if ax else []))
+    return figure
+
+
+def _layout(
+    rows: int, plane: bool, ax: Axes | None
+) -> tuple[Figure, list[Axes], list[Axes], Axes | None]:
+    if ax is not None:
+        return panels(1, ax)[0], [ax], [], None
+    from matplotlib import pyplot
+
+    size = (8.5 + 3.5 * plane, max(3.8, 1.0 + 1.9 * rows))
+    figure = pyplot.figure(figsize=size, layout="constrained")
+    grid = figure.add_gridspec(rows, 2 + plane, width_ratios=[1.6, 1, 1.2][: 2 + plane])
+    courses, misses = ([figure.add_subplot(grid[r, c]) for r in range(rows)] for c in (0, 1))
+    phase = figure.add_subplot(grid[:, 2]) if plane else None
+    for each in figure.axes:
+        each.spines[["top", "right"]].set_visible(False)
+    return figure, courses, misses, phase
+
+
+def _colour(fit: Fit, name: str, row: int) -> str:
+    species, name = list(fit.scheme.species), name.removeprefix(NEW)
+    return colour(species.index(name) if name in species else len(species) + row)
+
+
+def _plane(fit: Fit, observed: list[str]) -> list[str]:
+    """Two species, those that are observed if there are any."""
+    moving = [name for name in fit.scheme.species if name not in fit.scheme.fixed]
+    chosen = sorted(moving, key=lambda name: name not in observed)[:2]
+    return [name for name in moving if name in chosen] if chosen[1:] else []
+
+
+def _draw_plane(
+    panel: Axes, experiment: FittedExperiment, names: list[str], dots: dict[str, Any]
+) -> None:
+    x, y = (experiment.states.sel(species=name).values for name in names)
+    panel.plot(x, y, color=GREY, lw=1.4)
+    panel.plot(x[0], y[0], color=GREY, marker="x", ms=5)
+    if all(name in experiment.series for name in names):
+        a, b = (experiment.series[name].observed for name in names)
+        _, i, j = np.intersect1d(a.time, b.time, return_indices=True)
+        panel.plot(a[i], b[j], color="black", **dots)
+    panel.set_xlabel(names[0], parse_math=False)
+    panel.set_ylabel(names[1], parse_math=False)
+
+
+def _key(fit: Fit, names: list[str]) -> list[tuple[Artist, str]]:
+    key: list[tuple[Artist, str]] = [
+        (Patch(color=_colour(fit, name, row)), name) for row, name in enumerate(names)
+    ]
+    for number, experiment in enumerate(fit.experiments[: len(_MARKERS)]):
+        dot = Line2D([], [], color=GREY, marker=_MARKERS[number], ls="", ms=4)
+        dot.set_markerfacecolor("white" if number else GREY)
+        name = printable(experiment.name)[-40:].replace("$", r"\$")
+        key.append((dot, name if fit.experiments[1:] else "data"))
+    filtered = fit.noise == "lna"
+    return [
+        *key,
+        (Line2D([], [], color=GREY, marker="x", ls="", ms=5), "start"),
+        (
+            Line2D([], [], color=GREY, lw=1.6),
+            "expected from the rows before" if filtered else "fit",
+        ),
+        (Patch(color=GREY, alpha=0.2, lw=0), "95% band"),
+    ]
+
+
+def plot_regression(result: Regression, ax: Axes | None) -> Figure:
+    names = list(result.rates)[:MOST_PANELS]
+    figure, axes = panels(len(names), ax, height=2.4)
+    for n, name in enumerate(names):
+        panel, own = axes[n % len(axes)], colour(list(result.scheme.species).index(name))
+        x, observed, fitted = result.rates[name].values.T
+        panel.plot(x, observed, "o", color=own, ms=4)
+        panel.plot(x, fitted, color=own, lw=1.2)
+        panel.set_xlabel(name, parse_math=False)
+        panel.set_ylabel(f"{name}′/{name}", parse_math=False)
+    key: list[tuple[Artist, str]] = [
+        (Line2D([], [], color=GREY, marker="o", ls="", ms=4), "from the data"),
+        (Line2D([], [], color=GREY, lw=1.2), "regression"),
+    ]
+    finish(figure, ax, f"{title(result.scheme, False)}: growth per head", key)
+    return figure
