@@ -12,6 +12,21 @@ from stochpop.engine.kernel import Array
 from stochpop.fitting.problem import Problem
 from stochpop.fitting.unknowns import ERROR
 from stochpop.methods.system import System
+from stochpop.model.expression import Call, names, nodes
+from stochpop.model.scheme import Scheme
+
+
+def _beside_time(scheme: Scheme) -> set[str]:
+    """The names that stand with t inside a function or a comparison, or that time an event."""
+    formulas = [*(e for step in scheme.steps for e in step.expressions), *scheme.definitions.values()]
+    calls = (
+        node
+        for formula in formulas
+        for node in nodes(formula)
+        if isinstance(node, Call) and node.function not in ("+", "-", "*", "/", "if")
+    )
+    timed = [call for call in calls if "t" in names(call)] + [e.trigger for e in scheme.events]
+    return {name for expression in timed for name in names(expression)}
 
 
 class Guesses:
@@ -19,15 +34,19 @@ class Guesses:
         self._problem, self._unknowns = problem, problem.unknowns
         self._span = max(experiment.times[-1] for experiment in problem.experiments)
         rows = max(len(experiment.times) for experiment in problem.experiments)
-        self._rates = (0.3 / self._span, min(2 * rows, 100) / self._span)
+        self._rates = (0.3 / self._span, min(3 * rows, 300) / self._span)
         self._level = float(np.abs(problem.noise.y).mean()) or 1.0
+        self._timelike = _beside_time(problem.scheme)
         self._state = self._typical_state()
         base = self._unknowns.given[:, None] + (self._unknowns.given == 0)[:, None]
-        self._linear = [n for n in range(len(base)) if self._is_linear(base, n)]
+        self._linear = [n for n in range(len(base)) if self._is_linear(base * 1.0137, n)]
         self.scale = np.minimum(np.abs(base[:, 0]), self._level)
         """A size at which each unknown begins to matter."""
+        drawn = self.draw(64, np.random.default_rng(0))
         for n in self._linear:
-            self.scale[n] = 1 / (self._span * self._effect(base, n)[0])
+            sizes = 1 / (self._span * self._effect(drawn, n))
+            sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+            self.scale[n] = np.quantile(sizes, 0.25) if len(sizes) else self.scale[n]
         if self._unknowns.each and self._unknowns.each[-1].name == ERROR:
             self.scale[-1] = (0.01 * self._level) ** 2
 
@@ -44,7 +63,7 @@ class Guesses:
         """Per head, as `[species, lane]`."""
         network = self._problem.network
         system = System(network, self._problem.lanes(theta, 0)[1])
-        moments = self._span * np.array([[0.07], [0.43], [0.91]])
+        moments = self._span * np.array([[0.0713], [0.4397], [0.9181]])
         slopes = system.limit(list(self._state), moments)[: len(self._problem.scheme.species)]
         shape = (len(moments), theta.shape[1])
         each = zip(slopes, self._state, strict=False)
@@ -55,7 +74,8 @@ class Guesses:
 
     def _is_linear(self, theta: Array, n: int) -> bool:
         none, one, more = (self._at(theta, n, value) for value in (0.0, 1.0, 3.7))
-        return bool((one != none).any() and np.allclose(more - none, 3.7 * (one - none), 1e-6, 0))
+        matters = (one != none).any() and np.isfinite(none).all()
+        return bool(matters and np.allclose(more - none, 3.7 * (one - none), 1e-6, 0))
 
     def _effect(self, theta: Array, n: int) -> Array:
         return np.abs(self._at(theta, n, 1.0) - self._at(theta, n, 0.0)).max(axis=0)
@@ -70,9 +90,11 @@ class Guesses:
         theta = np.empty((len(unknowns), count))
         for n, (unknown, given) in enumerate(zip(unknowns.each, unknowns.given, strict=True)):
             sizes = [given or 1.0] * 2 + [self._level, 3 * self._level, 1 / self._level, 1.0]
-            sizes += [self._span / 3] * self._problem.network.depends_on_time
-            sizes += [self._span / 3] * bool(self._problem.scheme.events)
             theta[n] = random.choice(sizes, count) * between(0.2, 3)
+            if unknown.name in self._timelike:  # A moment, a period or a frequency.
+                periods = self._span * between(0.03, 1)
+                kinds = [self._span * random.random(count), periods, 2 * np.pi / periods, theta[n]]
+                theta[n] = np.choose(random.integers(len(kinds), size=count), kinds)
             if unknown.experiment is not None:
                 seen = unknown.name in unknowns.experiments[unknown.experiment].observed
                 theta[n] = given * between(0.7, 1.4) if seen and given else theta[n]

@@ -54,9 +54,10 @@ class Marching(Model):
         return shorter
 
     def finer(self) -> Self:
+        """By a ratio that is not whole, so that a fast cycle cannot hide from both."""
         other = copy(self)
         rows = max(len(experiment.times) for experiment in self.problem.experiments)
-        other.steps = 2 * max(self.steps, rows)
+        other.steps = round(2.3 * max(self.steps, rows))
         return other
 
     def predict(self, theta: Array) -> Array:

@@ -22,7 +22,7 @@ from stochpop.fitting.marching import Marching
 from stochpop.fitting.problem import Problem
 from stochpop.fitting.sensitivity import Sensitive
 
-_WORK = 4e8
+_WORK = 6e8
 """Operations for one round of all the starts."""
 _FINALISTS = 12
 _MOST_STEPS = 30_000
@@ -40,7 +40,9 @@ class Found(NamedTuple):
 
 def regression(growth: Growth, guesses: Guesses, random: np.random.Generator) -> Array:
     """Its minima as `[unknown, lane]`, the best first."""
-    starts = np.column_stack([_lifted(growth, growth.unknowns.given), guesses.draw(15, random)])
+    pool = guesses.draw(int(np.clip(2e5 / len(growth.noise.y), 16, 400)), random)
+    likeliest = pool[:, np.argsort(growth.loss(pool))[: pool.shape[1] // 8]]
+    starts = np.column_stack([_lifted(growth, growth.unknowns.given), likeliest])
     theta, _ = descend(growth, starts, rounds=40, tolerance=1e-3, logarithmic=True)
     return _best_first(growth, *settle(growth, theta))
 
@@ -85,7 +87,7 @@ def _from_many(
     random: np.random.Generator,
     tick: Callable[[float], None],
 ) -> Array:
-    count = int(np.clip(_WORK / (model.work * (1 + len(own))), 8, 96))
+    count = int(np.clip(_WORK / (model.work * (1 + len(own))), 8, 192))
     pool = guesses.draw(20 * count, random)
     ends = []
     for shares in ((1.0,), (0.25, 0.5, 1.0)):
@@ -104,12 +106,14 @@ def _from_many(
 
 def _refined(model: Marching, theta: Array) -> tuple[Marching, Array, bool]:
     """The best few minima, at a step that no longer moves them, if there is one."""
-    theta = _best_first(model, theta, model.loss(theta))[:, :_FINALISTS]
+    # A descent may have found a fit that only the error of the step makes.
+    theta = _best_first(model, theta, model.finer().loss(theta))[:, :_FINALISTS]
     while True:
         theta, _ = descend(model, theta, rounds=60, tolerance=1e-3, logarithmic=True)
         theta, loss = settle(model, theta)
-        theta, finer = _best_first(model, theta, loss), model.finer()
-        gap = abs(finer.loss(theta[:, :1])[0] - loss.min())
+        finer = model.finer()
+        theta = _best_first(model, theta, np.maximum(loss, finer.loss(theta)))
+        gap = abs(finer.loss(theta[:, :1]) - model.loss(theta[:, :1]))[0]
         if gap < 2e-3 or finer.steps > _MOST_STEPS or not model.problem.is_smooth:
             return finer, theta, bool(gap < 0.5)
         model, theta = finer, theta[:, : max(2, 2 * theta.shape[1] // 3)]

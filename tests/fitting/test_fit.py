@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import integrate, optimize, stats
+from scipy import integrate, linalg, optimize, stats
 
 import stochpop
 from stochpop import InputError, Scheme, fit
@@ -120,13 +120,19 @@ def test_the_units_do_not_matter_and_a_predator_may_go_unseen(per_unit, count):
         assert found.errors[name] < 0.05 * value
 
 
+def test_a_period_is_found_and_not_its_alias():
+    truth = {"r": 0.05, "e": 0.8, "P": 365, "K": 5e4}
+    steps = "x -> 2 x @ r*(1 + e*sin(2*pi*t/P)); 2 x -> x @ r/K"
+    scheme = Scheme.from_steps(steps, {"x": 100}, parameters=truth)
+    path = stochpop.simulate(scheme, method="ode", until=1000, points=60).mean.to_pandas().round()
+    assert fit(scheme.replace(dict.fromkeys(truth, 1)), path).estimates == approx(truth, 1e-3)
+
+
 def test_a_stiff_scheme():
     scheme = Scheme.from_steps(
         "a <-> b @ 1e6, k; b -> 0 @ d", {"a": 100, "b": 0}, parameters={"k": 1e6, "d": 1}
     )
-    from scipy.linalg import expm
-
-    b = [(expm(np.array([[-1e6, 3e6], [1e6, -3e6 - 0.8]]) * t) @ [100, 0])[1] for t in T]
+    b = [(linalg.expm(np.array([[-1e6, 3e6], [1e6, -3e6 - 0.8]]) * t) @ [100, 0])[1] for t in T]
     assert fit(scheme, {"t": T, "b": np.round(b, 4)}).estimates == approx(
         {"k": 3e6, "d": 0.8}, 1e-4
     )

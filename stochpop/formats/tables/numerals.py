@@ -124,7 +124,7 @@ def _ambiguous(cells: Sequence[Cell], index: int) -> Unreadable:
 
 
 def _customary_mark(cells: Sequence[Cell], separator: str) -> str:
-    """No cell of the file settles it. The custom of the separator does, unless others gainsay it."""
+    """No cell of the file settles it. The separator's custom does, unless others gainsay it."""
     twofold = twofold_cells(cells)
     if not twofold:
         return "."
