@@ -25,7 +25,9 @@ def coverage(name: str, paths: int) -> dict[str, dict[str, float]]:
     for noise in ("lna", "additive"):
         ends = [stochpop.fit(scheme, table, noise=noise).best.intervals for table in tables]
         shares[noise] = {
-            parameter: float(np.mean([own[parameter][0] <= value <= own[parameter][1] for own in ends]))
+            parameter: float(
+                np.mean([own[parameter][0] <= value <= own[parameter][1] for own in ends])
+            )
             for parameter, value in scheme.parameters.items()
         }
     return shares

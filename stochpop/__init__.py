@@ -6,7 +6,14 @@ The names in `__all__` are the public interface. The modules behind them may cha
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from stochpop.errors import ComputationError, Error, ExplosionError, InputError, ModelWarning
+from stochpop.errors import (
+    ComputationError,
+    Error,
+    ExplosionError,
+    InputError,
+    ModelWarning,
+    UnreachedError,
+)
 
 if TYPE_CHECKING:
     from stochpop import interactions
@@ -28,6 +35,9 @@ if TYPE_CHECKING:
         Volterra,
     )
     from stochpop.analysis.portraits import portrait
+    from stochpop.controls.law import Law
+    from stochpop.controls.optimum import control
+    from stochpop.controls.results import Control, FreshPaths
     from stochpop.ensemble.comparison import Comparison, compare
     from stochpop.ensemble.extinctions import Extinction, Risk, extinction
     from stochpop.ensemble.findings import Deviation, Finding
@@ -52,6 +62,7 @@ __all__ = [
     "Candidate",
     "Comparison",
     "ComputationError",
+    "Control",
     "Deviation",
     "Distribution",
     "Ensemble",
@@ -65,7 +76,9 @@ __all__ = [
     "Fits",
     "FittedExperiment",
     "FittedSeries",
+    "FreshPaths",
     "InputError",
+    "Law",
     "ModelWarning",
     "Permanence",
     "Portrait",
@@ -75,10 +88,12 @@ __all__ = [
     "Scheme",
     "Sweep",
     "SymbolicEquilibrium",
+    "UnreachedError",
     "Volterra",
     "WienerPath",
     "bifurcation",
     "compare",
+    "control",
     "distribution",
     "equilibria",
     "extinction",
@@ -117,6 +132,9 @@ _HOMES = {
         "Volterra",
     ),
     "analysis.portraits": ("portrait",),
+    "controls.law": ("Law",),
+    "controls.optimum": ("control",),
+    "controls.results": ("Control", "FreshPaths"),
     "ensemble.comparison": ("Comparison", "compare"),
     "ensemble.extinctions": ("Extinction", "Risk", "extinction"),
     "ensemble.findings": ("Deviation", "Finding"),

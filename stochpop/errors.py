@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
+from typing import Any
 
 Key = tuple[str | int, ...]
 """Where a value stands in a scheme, such as `("parameters", "beta")`."""
@@ -69,6 +70,14 @@ class ExplosionError(ComputationError):
         super().__init__(message)
         self.species = species
         self.time = time
+
+
+class UnreachedError(ComputationError):
+    """No control was found that meets the goal. `closest` is the `Control` that came nearest."""
+
+    def __init__(self, message: str, closest: Any = None) -> None:
+        super().__init__(message)
+        self.closest = closest
 
 
 class ModelWarning(UserWarning):

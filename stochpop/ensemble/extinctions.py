@@ -13,7 +13,7 @@ import numpy as np
 from stochpop.engine.kernel import Array
 from stochpop.ensemble import cautions
 from stochpop.ensemble.results import labelled
-from stochpop.ensemble.sampling import outcomes
+from stochpop.ensemble.sampling import digests
 from stochpop.ensemble.settings import SamplingOptions, Settings, one_method, require_known
 from stochpop.ensemble.simulation import Simulation
 from stochpop.ensemble.totals import Totals
@@ -143,14 +143,12 @@ def extinction(
 def _run(scheme: Scheme, settings: Settings, timing: Timing, when: str | None) -> Extinction:
     simulation = Simulation(scheme, settings.times, timing)
     course, (sampler, doubts) = simulation.course, simulation.sampler(settings)
-    times, totals = np.empty((settings.paths, len(scheme.species) + 1)), None
-    with outcomes(sampler, {0: course}, settings, _times) as results:
-        for block, outcome in results:
-            if isinstance(outcome, ComputationError):
-                raise outcome
-            totals = outcome[0] if totals is None else totals + outcome[0]
-            times[block.first : block.first + block.paths] = outcome[1].T
-    assert totals is not None
+    times = np.empty((settings.paths, len(scheme.species) + 1))
+
+    def note(block: Block, own: Array) -> None:
+        times[block.first : block.first + block.paths] = own.T
+
+    totals = digests(sampler, course, settings, _times, note)
     doubts += cautions.of_sampling(course, settings, totals)
     if timing.stop:
         doubts.append(

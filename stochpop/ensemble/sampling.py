@@ -93,16 +93,30 @@ def statistics(
     return Totals.of(course, sample, recorded, settings.covariance), kept
 
 
-def gather(sampler: Sampler, course: Course, settings: Settings) -> tuple[Totals, Array]:
-    """The totals of an ensemble, and its kept paths as `[path, time, name]`."""
-    kept = np.empty((settings.keep, len(settings.times), len(settings.names)))
+def digests(
+    sampler: Sampler,
+    course: Course,
+    settings: Settings,
+    digest: Digest[tuple[Totals, R]],
+    take: Callable[[Block, R], None],
+) -> Totals:
+    """The totals of an ensemble. What else the digest gives of each block goes to `take`."""
     totals = None
-    with outcomes(sampler, {0: course}, settings, statistics) as results:
+    with outcomes(sampler, {0: course}, settings, digest) as results:
         for block, outcome in results:
             if isinstance(outcome, ComputationError):
                 raise outcome
-            more, paths = outcome
-            totals = more if totals is None else totals + more
-            kept[block.first : block.first + paths.shape[2]] = paths.transpose(2, 0, 1)
+            totals = outcome[0] if totals is None else totals + outcome[0]
+            take(block, outcome[1])
     assert totals is not None
-    return totals, kept
+    return totals
+
+
+def gather(sampler: Sampler, course: Course, settings: Settings) -> tuple[Totals, Array]:
+    """The totals of an ensemble, and its kept paths as `[path, time, name]`."""
+    kept = np.empty((settings.keep, len(settings.times), len(settings.names)))
+
+    def keep(block: Block, paths: Array) -> None:
+        kept[block.first : block.first + paths.shape[2]] = paths.transpose(2, 0, 1)
+
+    return digests(sampler, course, settings, statistics, keep), kept

@@ -18,7 +18,10 @@ from stochpop.model.scheme import Scheme
 
 def _beside_time(scheme: Scheme) -> set[str]:
     """The names that stand with t inside a function or a comparison, or that time an event."""
-    formulas = [*(e for step in scheme.steps for e in step.expressions), *scheme.definitions.values()]
+    formulas = [
+        *(e for step in scheme.steps for e in step.expressions),
+        *scheme.definitions.values(),
+    ]
     calls = (
         node
         for formula in formulas

@@ -30,7 +30,7 @@ _PLAIN = (
     "steps",
     "equations",
 )
-_TABLES = ("species", "parameters", "definitions", "matrices", "run", "scenarios")
+_TABLES = ("species", "parameters", "definitions", "matrices", "run", "control", "scenarios")
 _MATRICES = ("M", "N", "K_plus", "K_minus")
 _SCENARIO = ("description", "size", "species", "parameters", "run")
 

@@ -33,6 +33,7 @@ def scheme_text(scheme: Scheme) -> str:
         _section("parameters", scheme.parameter_formulas),
         _section("definitions", scheme.definitions),
         _section("run", scheme.run),
+        _section("control", _given(vars(scheme.control)) if scheme.control else {}),
     ]
     for event in scheme.events:
         trigger = event.trigger if event.periodic else text(event.trigger)

@@ -29,8 +29,20 @@ def step(f: Callable[[Vector, Lanes], Vector], y: Vector, clock: Clock) -> Vecto
     return y + (k1 + 2 * k2 + 2 * k3 + k4) * (h * (1 / 6))
 
 
+def accept(system: System, state: State, proposal: Sequence[Lanes], clock: Clock) -> State:
+    """The state after a step. A lane that leaves the finite numbers keeps its last state."""
+    x, (fault,) = state["x"], state["fault"]
+    new, held = events.after_step(system, events.Watch(proposal, state["held"]), clock.end)
+    sound = (np.absolute(sum(new)) < np.inf) & (fault >= np.inf)
+    return {
+        "x": [np.where(sound, after, before) for after, before in zip(new, x, strict=True)],
+        "held": held,
+        "fault": [np.minimum(fault, np.where(sound, np.inf, clock.t))],
+    }
+
+
 class RungeKutta:
-    """A scheme in each lane. A lane that leaves the finite numbers keeps its last state."""
+    """A scheme in each lane."""
 
     def __init__(self, network: Network) -> None:
         self._network = network
@@ -38,15 +50,8 @@ class RungeKutta:
         self._kernel = March(Program(self._advance, groups, len(network.parameters)), network.rows)
 
     def _advance(self, state: State, parameters: Sequence[Lanes], clock: Clock) -> State:
-        system, x, (fault,) = System(self._network, parameters), Vector(state["x"]), state["fault"]
-        watch = events.Watch(step(system.limit, x, clock), state["held"])
-        new, held = events.after_step(system, watch, clock.end)
-        sound = (np.absolute(sum(new)) < np.inf) & (fault >= np.inf)
-        return {
-            "x": [np.where(sound, after, before) for after, before in zip(new, x, strict=True)],
-            "held": held,
-            "fault": [np.minimum(fault, np.where(sound, np.inf, clock.t))],
-        }
+        system = System(self._network, parameters)
+        return accept(system, state, step(system.limit, Vector(state["x"]), clock), clock)
 
     @property
     def cost(self) -> int:

@@ -11,6 +11,7 @@ from stochpop.model.defaults import run_options
 from stochpop.model.events import parse_events
 from stochpop.model.expression import Expression, names
 from stochpop.model.frozen import FrozenMap
+from stochpop.model.goal import parse_goal
 from stochpop.model.steps import Step
 
 
@@ -28,6 +29,7 @@ class Options(TypedDict, total=False):
     description: str
     source: str
     run: Mapping[str, object]
+    control: Mapping[str, object]
 
 
 def fields_from(
@@ -61,5 +63,6 @@ def fields_from(
         "observed": names_in("observe", options.get("observe", ())),
         "events": events,
         "run": run,
+        "control": parse_goal(options["control"]) if "control" in options else None,
         **{key: options[key] for key in plain if key in options},
     }

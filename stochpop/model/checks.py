@@ -22,6 +22,7 @@ from stochpop.model.expression import (
 )
 from stochpop.model.extent import Extent, measure
 from stochpop.model.functions import FUNCTIONS
+from stochpop.model.goal import Goal
 from stochpop.model.parser import as_expression
 from stochpop.model.steps import Step
 from stochpop.model.tokens import find_name
@@ -66,6 +67,9 @@ def check(scheme: Scheme) -> None:
     for index, event in enumerate(scheme.events):
         with located("events", index):
             _check_event(event, scheme, constants, everything, extents)
+    if scheme.control is not None:
+        with located("control"):
+            _check_goal(scheme.control, scheme, constants, everything, extents)
     for name in scheme.observed:
         if name not in scheme.definitions and name not in parameters:
             raise unknown("definition", name, scheme.definitions, key=("observe",))
@@ -174,6 +178,32 @@ def _check_event(
         with located("set", name):
             _check_names(value, declared, declared)
             measure(value, extents)
+
+
+def _check_goal(
+    goal: Goal,
+    scheme: Scheme,
+    constants: Collection[str],
+    declared: Collection[str],
+    extents: Mapping[str, Extent],
+) -> None:
+    states = [*scheme.species_formulas, *scheme.definitions]
+    for key, formula in goal.constants():
+        kind, known = (
+            ("parameter", list(scheme.parameter_formulas))
+            if key[0] == "bounds"
+            else ("species", states)
+        )
+        if key[1] not in known:
+            raise unknown(kind, key[1], known, key=key)
+        with located(*key):
+            _check_names(formula, constants, declared)
+            measure(formula, {})
+    for name, cost in (("cost", goal.cost), ("end_cost", goal.end_cost)):
+        if cost is not None:
+            with located(name):
+                _check_names(cost, declared, declared)
+                measure(cost, extents)
 
 
 def expression_of(scheme: Scheme, source: object, timeless: bool = False) -> Expression:

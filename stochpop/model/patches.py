@@ -75,6 +75,7 @@ def spread(
         fixed=tuple(copy.name(name) for copy in copies.values() for name in scheme.fixed),
         observed=tuple({c.name(n): None for c in copies.values() for n in scheme.observed}),
         scenarios=FrozenMap(),
+        control=None,
     )
 
 

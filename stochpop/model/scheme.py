@@ -19,6 +19,7 @@ from stochpop.model.equations import derive_steps, parse_equations
 from stochpop.model.events import Event
 from stochpop.model.expression import Call, Expression, Name
 from stochpop.model.frozen import FrozenMap
+from stochpop.model.goal import Goal
 from stochpop.model.matrices import steps_from_matrices
 from stochpop.model.patches import Graph, spread
 from stochpop.model.steps import Step, parse_steps
@@ -55,6 +56,7 @@ class Scheme(Displayed):
     description: str = ""
     source: str = ""
     run: FrozenMap[Any] = field(default_factory=FrozenMap)
+    control: Goal | None = None
     scenarios: FrozenMap[Scenario] = field(default_factory=FrozenMap)
     in_concentrations: bool = field(default=False, compare=False)
     """Whether the values come from a model that does not seem to count individuals."""

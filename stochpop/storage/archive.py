@@ -11,6 +11,7 @@ import xarray as xr
 
 from stochpop.analysis.distributions import Distribution
 from stochpop.analysis.findings import Bifurcation, Equilibria, Portrait
+from stochpop.controls.results import Control
 from stochpop.ensemble.comparison import Comparison
 from stochpop.ensemble.extinctions import Extinction
 from stochpop.ensemble.results import Ensemble
@@ -38,6 +39,7 @@ Result: TypeAlias = (
     | Fits
     | Fit
     | Regression
+    | Control
 )
 
 FORMAT = 1
@@ -55,6 +57,8 @@ def write(result: Result | Scheme, path: PathLike) -> list[str]:
     """What `save` does, with the warnings returned."""
     if isinstance(result, Scheme):
         return write_scheme(result, path)
+    if isinstance(result, Control) and Path(path).suffix.lower() == ".toml":
+        return write_scheme(result.scheme, path)
     if isinstance(result, Fits | Fit) and Path(path).suffix.lower() == ".toml":
         fit = result.best if isinstance(result, Fits) else result
         return [*write_scheme(fit.rounded, path), *of_rounding(fit)]

@@ -12,6 +12,7 @@ import xarray as xr
 
 from stochpop.analysis.distributions import Distribution
 from stochpop.analysis.findings import Bifurcation, Equilibria, Portrait
+from stochpop.controls.results import Control
 from stochpop.ensemble.comparison import Comparison
 from stochpop.ensemble.extinctions import Extinction
 from stochpop.ensemble.results import Ensemble, labelled
@@ -63,7 +64,7 @@ def _(result: Sweep | Extinction | Distribution) -> Parts:
 
 
 @take_apart.register
-def _(result: Equilibria | Portrait | Bifurcation | Fits | Fit | Regression) -> Parts:
+def _(result: Equilibria | Portrait | Bifurcation | Fits | Fit | Regression | Control) -> Parts:
     arrays: dict[str, xr.DataArray] = {}
     return arrays, flatten(result, result.scheme, arrays)
 
@@ -124,7 +125,7 @@ _BUILDERS: dict[str, Callable[[xr.Dataset, Scheme, dict[str, Any]], Any]] = {
     "comparison": _comparison,
     "sweep": _sweep,
     **dict.fromkeys(["equilibria", "portrait", "bifurcation"], _nested),
-    **dict.fromkeys(["fits", "fit", "regression"], _nested),
+    **dict.fromkeys(["fits", "fit", "regression", "control"], _nested),
     "extinction": lambda *stored: Extinction(**_values(*stored)),
     "distribution": lambda *stored: Distribution(**_values(*stored)),
 }

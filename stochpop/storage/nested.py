@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 from stochpop.analysis import findings
+from stochpop.controls import results as controls
 from stochpop.fitting import results as fitting
 from stochpop.formats.reader import read_scheme
 from stochpop.formats.writer import scheme_text
@@ -17,7 +18,7 @@ from stochpop.model.scheme import Scheme
 
 _CLASSES = {
     c.__name__: c
-    for module in (findings, fitting)
+    for module in (findings, fitting, controls)
     for c in vars(module).values()
     if is_dataclass(c) and isinstance(c, type) and c is not Scheme
 }

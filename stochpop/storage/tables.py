@@ -12,6 +12,7 @@ import numpy as np
 
 from stochpop.analysis.distributions import Distribution
 from stochpop.analysis.findings import Bifurcation, Equilibria, Portrait
+from stochpop.controls.results import Control
 from stochpop.ensemble.comparison import Comparison
 from stochpop.ensemble.extinctions import Extinction
 from stochpop.ensemble.results import Ensemble
@@ -146,6 +147,13 @@ def _(result: Regression) -> Columns:
         }
         for name, rates in result.rates.items()
     )
+
+
+@columns.register
+def _(result: Control) -> Columns:
+    each = zip(result.bounds, result.controls.values.T, strict=True)
+    controls = {f"{name}_control": values for name, values in each}
+    return {"time": result.states.time.values, **_by_species({"value": result.states}), **controls}
 
 
 def _stacked(parts: Iterable[Columns]) -> Columns:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from stochpop.analysis.distributions import Distribution
 from stochpop.analysis.findings import Bifurcation, Equilibria, Portrait
+from stochpop.controls.results import Control
 from stochpop.ensemble.comparison import Comparison
 from stochpop.ensemble.extinctions import Extinction
 from stochpop.ensemble.results import Ensemble
@@ -14,6 +15,7 @@ from stochpop.ensemble.sweeps import Sweep
 from stochpop.errors import InputError
 from stochpop.fitting.results import Fit, Fits, Regression
 from stochpop.formats.files import replacing
+from stochpop.views.controlled import plot_control
 from stochpop.views.courses import plot_courses
 from stochpop.views.diagrams import plot_bifurcation, plot_eigenvalues
 from stochpop.views.fitted import plot_fit, plot_regression
@@ -50,6 +52,8 @@ def plot(result: Result, *, ax: Axes | None = None, ensemble: Ensemble | None = 
             return plot_courses([result], None, ax)
         case Comparison():
             return plot_courses(list(result.ensembles.values()), result.limit, ax)
+        case Control():
+            return plot_control(result, ax)
         case Fits():
             return plot_fit(result.best, ax)
         case Fit():

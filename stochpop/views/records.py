@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from stochpop.analysis.distributions import Distribution
 from stochpop.analysis.findings import Bifurcation, Equilibria, Portrait
+from stochpop.controls.results import Control
 from stochpop.ensemble.comparison import Comparison
 from stochpop.ensemble.extinctions import Extinction, Risk
 from stochpop.ensemble.findings import findings
@@ -168,3 +169,15 @@ def _(result: Fits) -> Record:
 @record.register
 def _(result: Regression) -> Record:
     return plain(result, ("scheme", "rates"))
+
+
+@record.register
+def _(result: Control) -> Record:
+    own = plain(result, ("scheme", "controls", "states", "spread", "others"))
+    return {
+        **own,
+        "time": result.controls.time.values.tolist(),
+        "controls": dict(zip(result.bounds, result.controls.values.T.tolist(), strict=True)),
+        "states": by_species(result.states),
+        "others": list(map(record, result.others)),
+    }

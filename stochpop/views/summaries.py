@@ -9,6 +9,7 @@ import numpy as np
 
 from stochpop.analysis.distributions import Distribution
 from stochpop.analysis.findings import Bifurcation, Equilibria, Portrait
+from stochpop.controls.results import Control
 from stochpop.ensemble.cautions import listed, percent
 from stochpop.ensemble.comparison import Comparison
 from stochpop.ensemble.extinctions import Extinction, Risk
@@ -18,7 +19,7 @@ from stochpop.ensemble.sweeps import Sweep
 from stochpop.fitting.results import Fit, Fits, Regression
 from stochpop.model.expression import number_text
 from stochpop.model.scheme import Scheme
-from stochpop.views import estimates, qualitative
+from stochpop.views import estimates, qualitative, steering
 from stochpop.views.page import Page, Table, counted, number, shortened, title
 
 _WIDEST_SWEEP = 4
@@ -31,6 +32,7 @@ def summarise(result: object) -> Page:
 
 
 summarise.register(Equilibria, qualitative.summarise_equilibria)
+summarise.register(Control, steering.summarise_control)
 summarise.register(Fit, estimates.summarise_fit)
 summarise.register(Fits, estimates.summarise_fits)
 summarise.register(Regression, estimates.summarise_regression)

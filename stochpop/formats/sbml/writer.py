@@ -33,6 +33,8 @@ def export_warnings(scheme: Scheme) -> Iterator[str]:
     reasons += ["a reversible step is one net law to them"] * any(s.backward for s in scheme.steps)
     if reasons:
         yield f"Other tools will get this limit, but other noise: {'; '.join(reasons)}."
+    if scheme.control:
+        yield "SBML has no control problems, so the [control] table is left out."
     if scheme.scenarios:
         yield "SBML has no scenarios, so they are left out. Export one by choosing it."
 

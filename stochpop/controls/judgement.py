@@ -1,0 +1,122 @@
+"""A control's result from its tight limit or its fresh paths, and whether it is a success."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from stochpop.controls.forms import Form
+from stochpop.controls.limit import Limit
+from stochpop.controls.results import Control, FreshPaths
+from stochpop.controls.task import TOLERANCE, Outcome, Task
+from stochpop.controls.trial import Trial
+from stochpop.controls.tuning import Caps
+from stochpop.engine.kernel import Array
+from stochpop.ensemble.cautions import listed, percent
+from stochpop.ensemble.extinctions import wilson
+from stochpop.ensemble.results import labelled
+from stochpop.model.defaults import run_options
+from stochpop.model.frozen import FrozenMap
+
+
+def of_limit(task: Task, form: Form, z: Array, limit: Limit, times: Array, seed: int) -> Control:
+    faults = [*_missed(task, limit.values, task.tolerance), *_crossed(task, limit.outcome)]
+    return _control(task, form, z, limit.outcome, limit.values, times, seed, faults)
+
+
+def of_trial(
+    task: Task, form: Form, z: Array, trial: Trial, caps: Caps, price: float, seed: int
+) -> Control:
+    """The target counts as reached if it lies within the spread of the paths about their mean."""
+    outcome, paths, times = trial.outcome, trial.settings.paths, trial.settings.times[::2]
+    slack = max(task.tolerance, 0.01) + np.nan_to_num(outcome.gaps.std(axis=1))
+    faults, doubts = list(_missed(task, trial.mean, slack)), list(trial.warnings)
+    for (group, cap), risk in zip(caps.items(), risks(task, trial, caps), strict=True):
+        said = f"{' or '.join(group)} dies out in {percent(risk)} of the fresh paths"
+        if wilson(np.array(risk), paths)[0] > cap:
+            faults.append(f"{said}, above the cap of {percent(cap)}")
+        elif risk > cap:
+            doubts.append(f"The risk is within sampling error of its cap: {said}.")
+    crossed = float((outcome.excess > TOLERANCE).mean())
+    if crossed:
+        doubts.append(f"{percent(crossed)} of the paths go past a floor or a ceiling.")
+    fresh = FreshPaths(
+        method=trial.settings.method,
+        dt=trial.dt,
+        path_count=paths,
+        cost_error=float(outcome.cost.std(ddof=1) / np.sqrt(paths)),
+        miss_error=float(task.miss(outcome.gaps).std(ddof=1) / np.sqrt(paths)),
+        miss_cost=price,
+        died_out=FrozenMap(zip(task.scheme.species, trial.died.mean(axis=1).tolist(), strict=True)),
+        risk=float(trial.died.any(axis=0).mean()),
+        crossed=crossed,
+        spread=labelled(
+            "spread", np.array([*trial.spread.values()]).T, time=times, quantity=[*trial.spread]
+        ),
+    )
+    result = _control(task, form, z, outcome, trial.mean, times, seed, faults)
+    return replace(result, fresh=fresh, warnings=(*result.warnings, *doubts))
+
+
+def risks(task: Task, trial: Trial, caps: Caps) -> list[float]:
+    species = list(task.scheme.species)
+    return [float(trial.died[list(map(species.index, group))].any(axis=0).mean()) for group in caps]
+
+
+def _missed(task: Task, values: Mapping[str, Array], slack: float | Array) -> Iterator[str]:
+    gaps = np.array([(values[n][-1] - goal) / task.scales[n] for n, goal in task.target.items()])
+    if not (np.abs(gaps) <= slack).all():
+        state = [f"{n} = {values[n][-1]:.6g} (not {goal:g})" for n, goal in task.target.items()]
+        yield f"the target is not reached; the closest state found is {listed(state, 12)}"
+
+
+def _crossed(task: Task, outcome: Outcome) -> Iterator[str]:
+    for (name, level, sign, scale), room in zip(task.fences, outcome.room, strict=True):
+        if not room.min() >= -TOLERANCE:
+            how = "falls below its floor" if sign > 0 else "rises above its ceiling"
+            yield f"{name} {how} of {level:g}, to {level + sign * scale * room.min():.6g}"
+
+
+def _control(
+    task: Task,
+    form: Form,
+    z: Array,
+    outcome: Outcome,
+    values: Mapping[str, Array],
+    times: Array,
+    seed: int,
+    faults: list[str],
+) -> Control:
+    scheme, states = form.controlled(z), [name for name in values if name not in task.bounds]
+    run = run_options({**scheme.run, "until": task.until})
+    note = f"{scheme.description}\nUnder the control law {form.name}.".strip()
+    return Control(
+        scheme=replace(scheme, run=run, description=note),
+        law=form.name,
+        reached=not faults,
+        cost=float(outcome.cost.mean()),
+        miss=float(task.miss(outcome.gaps).mean()),
+        end_state=FrozenMap((name, float(values[name][-1])) for name in scheme.species),
+        target=FrozenMap(task.target),
+        floor=FrozenMap(
+            (f.name, f.level) for f in task.fences if f.sign > 0 and f.name in task.goal.floor
+        ),
+        ceiling=FrozenMap((f.name, f.level) for f in task.fences if f.sign < 0),
+        bounds=FrozenMap(task.bounds),
+        controls=labelled(
+            "controls",
+            np.array([values[u] for u in task.bounds]).T,
+            time=times,
+            control=[*task.bounds],
+        ),
+        states=labelled(
+            "states", np.array([values[n] for n in states]).T, time=times, species=states
+        ),
+        coefficients=FrozenMap((n, float(v[0])) for n, v in form.coefficients(z[:, None]).items()),
+        fresh=None,
+        seed=seed,
+        others=(),
+        warnings=(*[f"Under {form.name}, {'; '.join(faults)}."] * bool(faults), *scheme.warnings),
+    )

@@ -1,0 +1,212 @@
+"""`control`: the best control of a scheme under each of some laws."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import TypedDict, Unpack
+
+import numpy as np
+
+from stochpop.controls import judgement
+from stochpop.controls.forms import Form, Formulas, Steps
+from stochpop.controls.law import Law, law_of_text
+from stochpop.controls.laws import LAWS, Draft
+from stochpop.controls.results import Control
+from stochpop.controls.runner import stable_step
+from stochpop.controls.search import COARSE, Best, Search
+from stochpop.controls.task import Task
+from stochpop.controls.trial import Trial, on_fresh_paths, trial_settings
+from stochpop.controls.tuning import Caps, Tuning, price_of_missing
+from stochpop.engine.kernel import Array
+from stochpop.ensemble.progress import Progress
+from stochpop.ensemble.settings import Settings, output_times, require_known, require_scheme
+from stochpop.errors import InputError, UnreachedError, located, unknown, warn
+from stochpop.methods.course import Course
+from stochpop.methods.registry import require_start
+from stochpop.methods.system import Network
+from stochpop.model import limits
+from stochpop.model.declarations import Value
+from stochpop.model.defaults import run_options
+from stochpop.model.parser import as_number
+from stochpop.model.scheme import Scheme
+
+_NAMES = ("piecewise", *LAWS)
+
+
+class GoalOptions(TypedDict, total=False):
+    """Each takes the place of its key in the scheme's `[control]` table."""
+
+    until: float | None
+    bounds: Mapping[str, Sequence[Value]] | None
+    cost: Value | None
+    end_cost: Value | None
+    target: Mapping[str, Value] | None
+    floor: Mapping[str, Value] | None
+    ceiling: Mapping[str, Value] | None
+    tolerance: float | None
+    miss_cost: float | None
+
+
+def control(
+    scheme: Scheme,
+    *,
+    law: str | Law | Sequence[str | Law] | None = None,
+    stochastic: bool = False,
+    risk: float | Mapping[str, float] | None = None,
+    points: int | None = None,
+    paths: int | None = None,
+    method: str | None = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+    **goal: Unpack[GoalOptions],
+) -> Control:
+    """The cheapest control that meets the scheme's `[control]` table.
+
+    If there is none, it raises `UnreachedError`, which holds the closest that was found.
+
+    Args:
+        law: `piecewise` (the default), `polynomial`, `pid`, `sliding`, `fuzzy` or `neural`; a
+            formula with free coefficients, as `"u = k + x^2"`; a `Law`; a list of these; or `all`.
+        stochastic: Whether to tune the law on an ensemble, and judge it on fresh paths.
+        risk: The highest chance that some species dies out; or that for each of some species.
+        points: The even times at which `piecewise` may switch and the result is given; 201.
+        paths: The fresh paths; 2,000 by default. The tuning takes an eighth as many.
+        method: For the fresh paths: `trapezoidal`, or `exact` if the risk is capped.
+        seed: Of the search and the paths. It is 0 by default, so a search repeats.
+        progress: Whether to show a progress bar; by default, in a terminal or a notebook.
+        goal: Keys of the `[control]` table, which take the place of the scheme's own.
+    """
+    require_scheme(scheme)
+    require_known(goal, GoalOptions)
+    task = Task(scheme, {key: value for key, value in goal.items() if value is not None})
+    run = run_options({"points": points, "paths": paths, "seed": seed})
+    limits.require_at_most(limits.CONTROL_POINTS, run.get("points", 0), "points", "Use fewer.")
+    times, seed = output_times({**run, "until": task.until}, {}), run.get("seed", 0)
+    forms, caps, settings = _forms(law, task, times), _caps(risk, task), None
+    if stochastic:
+        options = {"paths": max(2, run.get("paths", 2000)), "seed": seed, "progress": False}
+        settings = trial_settings(
+            task.scheme, method or ("exact" if caps else "trapezoidal"), times, options
+        )
+        require_start(settings.method, Course(Network(task.scheme), task.scheme, times))
+    elif any(option is not None for option in (risk, paths, method)):
+        raise InputError("a risk, paths and a method are for an ensemble", "Add --stochastic.")
+    bar = Progress("control", len(forms) * (1 + stochastic), progress)
+    try:
+        with np.errstate(all="ignore"):
+            results = _each_law(task, forms, times, seed, caps, settings, bar.advance)
+    finally:
+        bar.close()
+    best, *others = sorted(results, key=_rank)
+    doubts = dict.fromkeys(message for own in (best, *others) for message in own.warnings)
+    best = replace(best, others=tuple(others), warnings=tuple(doubts))
+    if not best.reached:
+        tried_best = any(own.law == "piecewise" for own in results)
+        fix = "Give more time, wider bounds or a tolerance" + (
+            "." if tried_best else "; or try the law piecewise."
+        )
+        raise UnreachedError(f"{best.warnings[0]}\n{fix}", best)
+    warn(message for message in best.warnings if message not in scheme.warnings)
+    return best
+
+
+def _rank(result: Control) -> tuple[bool, float]:
+    price = result.fresh.miss_cost if result.fresh else 0.0
+    return not result.reached, result.cost + price * result.miss if result.reached else result.miss
+
+
+def _forms(given: object, task: Task, times: Array) -> list[Form]:
+    laws: list[object] = []
+    for each in given if isinstance(given, list | tuple) and given else [given or "piecewise"]:
+        words = [word.strip() for word in each.split(",")] if isinstance(each, str) else []
+        is_list = words and all(word.replace("-", "_").isidentifier() for word in words)
+        laws += _NAMES if each == "all" else words if is_list else [each]
+    forms: list[Form] = []
+    for law in laws:
+        if law == "piecewise":
+            forms.append(Steps(task, times, COARSE))
+        elif isinstance(law, Law):
+            forms.append(Formulas(law, task))
+        elif isinstance(law, str) and law in LAWS:
+            forms.append(Formulas(LAWS[law](Draft(task)), task))
+        elif isinstance(law, str) and not law.replace("-", "_").isidentifier():
+            forms.append(Formulas(law_of_text(law, list(task.bounds)), task))
+        else:
+            error = unknown("law", law, [*_NAMES, "all"], key=("law",))
+            error.fix += f' Or give a formula, as "{next(iter(task.bounds))} = k*t".'
+            raise error
+    return forms
+
+
+def _caps(risk: object, task: Task) -> Caps:
+    with located("risk"):
+        present = tuple(name for name, start in task.scheme.species.items() if start)
+        caps: Caps
+        if isinstance(risk, Mapping):
+            for name in risk.keys() - set(present):
+                raise unknown("species that is there at the start", name, present)
+            caps = {(name,): as_number(cap) for name, cap in risk.items()}
+        else:
+            caps = {} if risk is None else {present: as_number(risk)}
+        if not all(0 < cap < 1 for cap in caps.values()):
+            raise InputError("a risk lies between 0 and 1", "Write 0.05 for 5%.")
+    return caps
+
+
+def _each_law(
+    task: Task,
+    forms: Sequence[Form],
+    times: Array,
+    seed: int,
+    caps: Caps,
+    settings: Settings | None,
+    tick: Callable[[float], None],
+) -> list[Control]:
+    dt = stable_step(task)
+    # One price for all laws, which the limit under constant steps sets, lets them be compared.
+    price = settings and price_of_missing(
+        task, Search(task, Steps(task, times, COARSE), times, dt, 0, tick).unit
+    )
+    results = []
+    for form in forms:
+        best = Search(task, form, times, dt, seed, tick).best()
+        result = judgement.of_limit(task, best.form, best.z, best.limit, times, seed)
+        if settings and price and result.reached:
+            result = _under_noise(task, best, dt, caps, settings, price, tick)
+        results.append(result)
+    return results
+
+
+def _under_noise(
+    task: Task,
+    best: Best,
+    dt: float,
+    caps: Caps,
+    settings: Settings,
+    price: float,
+    tick: Callable[[float], None],
+) -> Control:
+    paths = max(64, settings.paths // 8, *(min(2000, int(25 / cap)) for cap in caps.values()))
+    tuning = Tuning(task, best, settings.times[::2], dt, paths, settings.seed, price)
+    # A control that is tuned to just meet a cap on some paths exceeds it on others.
+    aims = {group: max(cap / 2, cap - np.sqrt(cap / paths)) for group, cap in caps.items()}
+    tuning.improve(aims, tick)
+
+    def tried(seed: int) -> Trial:
+        controlled = tuning.form.controlled(tuning.z)
+        return on_fresh_paths(task, controlled, replace(settings, seed=seed), best.limit.values)
+
+    for attempt in range(3 if caps else 0):  # The diffusion of the tuning may misjudge the risk.
+        found = judgement.risks(task, tried(settings.seed ^ (1 + attempt) << 40), caps)
+        if all(own <= cap for own, cap in zip(found, caps.values(), strict=True)):
+            break
+        each = zip(caps.items(), tuning.risks(), found, strict=True)
+        aims = {
+            g: min(aims[g], 0.8 * seen * cap / own if own > cap else 1)
+            for (g, cap), seen, own in each
+        }
+        tuning.improve(aims, lambda _: tick(0.0), effort=0.5)
+    return judgement.of_trial(
+        task, tuning.form, tuning.z, tried(settings.seed), caps, price, settings.seed
+    )

@@ -1,0 +1,88 @@
+"""Judges a controlled scheme on fresh paths."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochpop.controls.task import Outcome, Task
+from stochpop.engine.kernel import Array
+from stochpop.engine.trace import Lanes
+from stochpop.ensemble import cautions
+from stochpop.ensemble.sampling import digests
+from stochpop.ensemble.settings import Settings, one_method
+from stochpop.ensemble.simulation import Simulation
+from stochpop.ensemble.totals import Totals, died_out, observed
+from stochpop.ensemble.workers import Block
+from stochpop.errors import InputError
+from stochpop.methods.course import Course
+from stochpop.methods.registry import WITHOUT_SAMPLING
+from stochpop.methods.sampler import Sample
+from stochpop.model import limits
+from stochpop.model.scheme import Scheme
+
+
+class Trial(NamedTuple):
+    outcome: Outcome
+    """A lane for each path, with the least room of each."""
+    died: NDArray[np.bool_]
+    """As `[species, path]`."""
+    mean: dict[str, Array]
+    spread: dict[str, Array]
+    settings: Settings
+    dt: float | None
+    warnings: list[str]
+
+
+class _Digest:
+    def __init__(self, task: Task) -> None:
+        self._task = task
+
+    def __call__(
+        self, course: Course, settings: Settings, block: Block, sample: Sample
+    ) -> tuple[Totals, tuple[Outcome, Lanes]]:
+        """The cost is summed at the middle of each interval, where no control is about to jump."""
+        task, times, states = self._task, settings.times, sample.records.swapaxes(0, 1)
+        along = course.system.scope(states, times[:, None])
+        rates = np.broadcast_to(along.value(task.cost), states[0].shape)
+        at_end = course.system.scope(states[:, -1], times[-1])
+        outcome = task.outcome(np.diff(times[::2]) @ rates[1::2], along, at_end, len(times))
+        totals = Totals.of(course, sample, observed(course, settings.names, sample.records), False)
+        least = outcome.room.min(axis=1, keepdims=True)
+        return totals, (outcome._replace(room=least), died_out(course, sample))
+
+
+def trial_settings(scheme: Scheme, method: str, times: Array, options: dict[str, Any]) -> Settings:
+    halves = np.interp(np.arange(2 * len(times) - 1) / 2, np.arange(len(times)), times)
+    settings = one_method(scheme, method, {**options, "times": halves, "keep": 0})
+    if settings.method in WITHOUT_SAMPLING:
+        cause = f"the method {settings.method} draws no paths"
+        raise InputError(cause, "Use trapezoidal or exact.", key=("method",))
+    limits.require_room(64 * settings.paths * len(scheme.species), "Use fewer paths.")
+    return settings
+
+
+def on_fresh_paths(
+    task: Task, controlled: Scheme, settings: Settings, names: Iterable[str]
+) -> Trial:
+    settings = replace(settings, names=tuple(names), covariance=False)
+    simulation = Simulation(controlled, settings.times)
+    course, (sampler, doubts) = simulation.course, simulation.sampler(settings)
+    parts: list[tuple[Outcome, Lanes]] = []
+    totals = digests(sampler, course, settings, _Digest(task), lambda _, part: parts.append(part))
+    outcomes, died = zip(*parts, strict=True)
+    statistics = (totals.moments.mean, np.sqrt(totals.moments.variance))
+    mean, spread = (dict(zip(settings.names, each[::2].T, strict=True)) for each in statistics)
+    return Trial(
+        Outcome(*(np.concatenate(each, axis=-1) for each in zip(*outcomes, strict=True))),
+        np.hstack(died),
+        mean,
+        spread,
+        settings,
+        sampler.largest_step(course),
+        [*doubts, *cautions.of_sampling(course, settings, totals)],
+    )
