@@ -30,12 +30,15 @@ def _over_time(function: str, about: str) -> Callable[..., None]:
         keep: o.Keep = None,
         observe: o.Observe = None,
         jobs: o.Jobs = None,
+        cluster: o.Cluster = None,
+        resume: o.Resume = None,
         out: o.Out = None,
         plot: o.Plot = None,
         json: o.Json = False,
     ) -> None:
         chosen = o.chosen_scheme(scheme, scenario, values, size)
         options: dict[str, Any] = {"method": method, "draws": draws, "observe": observe}
+        options |= {"cluster": cluster, "resume": resume}
         options |= o.numbers(
             until=until,
             points=points,
@@ -83,6 +86,8 @@ def sweep(
     max_events: o.MaxEvents = None,
     observe: o.Observe = None,
     jobs: o.Jobs = None,
+    cluster: o.Cluster = None,
+    resume: o.Resume = None,
     out: o.Out = None,
     plot: o.Plot = None,
     json: o.Json = False,
@@ -90,6 +95,7 @@ def sweep(
     """Run ensembles over a grid of parameters, initial values or sizes."""
     chosen = o.chosen_scheme(scheme, scenario, values, size)
     options: dict[str, Any] = {"method": method, "draws": draws, "observe": observe}
+    options |= {"cluster": cluster, "resume": resume}
     options |= o.numbers(
         until=until, paths=paths, seed=seed, dt=dt, jobs=jobs, max_events=max_events
     )

@@ -43,6 +43,10 @@ Observe = Annotated[
     list[str] | None, option("--observe", "NAME", "A definition to record as well; repeatable.")
 ]
 Jobs = Annotated[str | None, option("--jobs", "N", "Workers (every core).")]
+Cluster = Annotated[str | None, option("--cluster", "ADDRESS", "A Dask scheduler to run on.")]
+Resume = Annotated[
+    str | None, option("--resume", "DIR", "Keep finished blocks, and go on from them.")
+]
 Out = Annotated[str | None, option("--out", "FILE", "Save the result as .csv or .nc.")]
 Plot = Annotated[str | None, option("--plot", "FILE", "Save a figure as .png, .svg or .pdf.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]

@@ -32,6 +32,8 @@ def extinction(
     draws: o.Draws = None,
     max_events: o.MaxEvents = None,
     jobs: o.Jobs = None,
+    cluster: o.Cluster = None,
+    resume: o.Resume = None,
     out: o.Out = None,
     plot: o.Plot = None,
     json: o.Json = False,
@@ -39,6 +41,7 @@ def extinction(
     """Find who dies out, how likely that is, and when."""
     chosen = o.chosen_scheme(scheme, scenario, values, size)
     options: dict[str, Any] = {"when": when, "method": method, "draws": draws}
+    options |= {"cluster": cluster, "resume": resume}
     options |= o.numbers(
         until=until, paths=paths, seed=seed, dt=dt, jobs=jobs, max_events=max_events
     )

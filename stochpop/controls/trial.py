@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from stochpop.controls.task import Outcome, Task
 from stochpop.engine.kernel import Array
-from stochpop.engine.trace import Lanes
 from stochpop.ensemble import cautions
+from stochpop.ensemble.blocks import Digested
 from stochpop.ensemble.sampling import digests
 from stochpop.ensemble.settings import Settings, one_method
 from stochpop.ensemble.simulation import Simulation
@@ -44,7 +44,7 @@ class _Digest:
 
     def __call__(
         self, course: Course, settings: Settings, block: Block, sample: Sample
-    ) -> tuple[Totals, tuple[Outcome, Lanes]]:
+    ) -> Digested:
         """The cost is summed at the middle of each interval, where no control is about to jump."""
         task, times, states = self._task, settings.times, sample.records.swapaxes(0, 1)
         along = course.system.scope(states, times[:, None])
@@ -52,8 +52,8 @@ class _Digest:
         at_end = course.system.scope(states[:, -1], times[-1])
         outcome = task.outcome(np.diff(times[::2]) @ rates[1::2], along, at_end, len(times))
         totals = Totals.of(course, sample, observed(course, settings.names, sample.records), False)
-        least = outcome.room.min(axis=1, keepdims=True)
-        return totals, (outcome._replace(room=least), died_out(course, sample))
+        rows = [outcome.cost, outcome.gaps, outcome.room.min(axis=1), died_out(course, sample)]
+        return totals, np.vstack(rows)
 
 
 def trial_settings(scheme: Scheme, method: str, times: Array, options: dict[str, Any]) -> Settings:
@@ -72,14 +72,15 @@ def on_fresh_paths(
     settings = replace(settings, names=tuple(names), covariance=False)
     simulation = Simulation(controlled, settings.times)
     course, (sampler, doubts) = simulation.course, simulation.sampler(settings)
-    parts: list[tuple[Outcome, Lanes]] = []
-    totals = digests(sampler, course, settings, _Digest(task), lambda _, part: parts.append(part))
-    outcomes, died = zip(*parts, strict=True)
+    sizes = np.cumsum([1, len(task.target), len(task.fences), len(controlled.species)])
+    each_path = np.empty((sizes[-1], settings.paths))
+    totals = digests(sampler, course, settings, _Digest(task), each_path)
+    cost, gaps, room, died = np.split(each_path, sizes[:-1])
     statistics = (totals.moments.mean, np.sqrt(totals.moments.variance))
     mean, spread = (dict(zip(settings.names, each[::2].T, strict=True)) for each in statistics)
     return Trial(
-        Outcome(*(np.concatenate(each, axis=-1) for each in zip(*outcomes, strict=True))),
-        np.hstack(died),
+        Outcome(cost[0], gaps, room[:, None]),
+        died > 0,
         mean,
         spread,
         settings,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import os
 import threading
 from collections.abc import Callable
 from functools import cache, lru_cache
@@ -10,7 +11,16 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
+from stochpop.errors import unknown
+
 _COMPILING = threading.Lock()
+
+
+_PLAINER = {
+    "avx2": ("x86-64-v3", "+avx2,+fma"),
+    "sse2": ("x86-64", "+sse2"),
+}
+"""What the variable STOCHPOP_PROCESSOR may name, in place of this processor's best."""
 
 
 @cache
@@ -21,19 +31,28 @@ def _host() -> tuple[str, str]:
         features = llvm.get_host_cpu_features().flatten()
     except RuntimeError:  # LLVM cannot list them on every platform; the name then implies them.
         features = ""
-    return llvm.get_host_cpu_name(), features
+    if not (name := os.environ.get("STOCHPOP_PROCESSOR")):
+        return llvm.get_host_cpu_name(), features
+    had = set(features.split(","))
+    usable = [n for n, (_, needs) in _PLAINER.items() if had.issuperset(needs.split(","))]
+    if name not in usable:
+        raise unknown("STOCHPOP_PROCESSOR for this machine", name, usable)
+    return _PLAINER[name]
 
 
 def preferred_lanes() -> int:
     """Enough lanes for two vector registers, so that one waits while the other computes."""
     features = _host()[1].split(",")
-    return 16 if "+avx512f" in features else 8 if "+avx2" in features else 4
+    return int(os.environ.get("LANES", 0)) or (
+        16 if "+avx512f" in features else 8 if "+avx2" in features else 4
+    )
 
 
 class Code:
     """Machine code, which lives as long as this object does."""
 
     def __init__(self, text: str) -> None:
+        self.text = text
         processor, features = _host()
         target = llvm.Target.from_triple(llvm.get_process_triple())
         machine = target.create_target_machine(cpu=processor, features=features, opt=2, jit=True)

@@ -120,7 +120,9 @@ def extinction(
     method is `exact` unless another is given here. The other options are those of `simulate`.
     """
     require_known(options, SamplingOptions)
-    settings = one_method(scheme, method or "exact", {**options, "points": 2, "keep": 0})
+    settings = one_method(
+        scheme, method or "exact", {**options, "points": 2, "keep": 0}, when=when or "none"
+    )
     if settings.method in WITHOUT_SAMPLING:
         cause = f"the method {settings.method} draws no paths, so nothing dies out in it"
         raise InputError(cause, "Use exact, tau-leap or a diffusion method.")
@@ -144,11 +146,7 @@ def _run(scheme: Scheme, settings: Settings, timing: Timing, when: str | None) -
     simulation = Simulation(scheme, settings.times, timing)
     course, (sampler, doubts) = simulation.course, simulation.sampler(settings)
     times = np.empty((settings.paths, len(scheme.species) + 1))
-
-    def note(block: Block, own: Array) -> None:
-        times[block.first : block.first + block.paths] = own.T
-
-    totals = digests(sampler, course, settings, _times, note)
+    totals = digests(sampler, course, settings, _times, times.T)
     doubts += cautions.of_sampling(course, settings, totals)
     if timing.stop:
         doubts.append(

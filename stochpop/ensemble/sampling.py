@@ -3,90 +3,99 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Generic, TypeVar
+from contextlib import closing, contextmanager
+from functools import partial
 
 import numpy as np
 
 from stochpop.engine.kernel import Array
+from stochpop.ensemble.blocks import Digest, Digested, Work, blocks
 from stochpop.ensemble.progress import Progress
 from stochpop.ensemble.settings import Settings
 from stochpop.ensemble.totals import Totals, observed
-from stochpop.ensemble.workers import Block, blocks, in_order
+from stochpop.ensemble.workers import Block, in_order
 from stochpop.errors import ComputationError
 from stochpop.methods.course import Course
 from stochpop.methods.registry import sampler_for
-from stochpop.methods.sampler import Sample, Sampler, Tick
+from stochpop.methods.sampler import Sample, Sampler
 
-_SMALL_BYTES, _LARGE_BYTES = 2**21, 2**27
-_ENOUGH_BLOCKS = 32
-
-R = TypeVar("R")
-Digest = Callable[[Course, Settings, Block, Sample], R]
-"""What a worker keeps of a block's paths."""
-
-
-@dataclass(frozen=True)
-class _Task(Generic[R]):
-    sampler: Sampler
-    courses: Mapping[int, Course]
-    settings: Settings
-    digest: Digest[R]
-
-    def __call__(self, block: Block, tick: Tick) -> R | ComputationError:
-        course = self.courses[block.point]
-        try:
-            sample = self.sampler.sample(course, self.settings.seed, block.first, block.paths, tick)
-        except ComputationError as error:
-            return error  # Raised in its turn, so that the workers do not decide which is met.
-        with np.errstate(all="ignore"):
-            return self.digest(course, self.settings, block, sample)
+Outcome = tuple[Block, Digested | ComputationError]
 
 
 def prepared(
     settings: Settings, courses: Sequence[Course], fastest: Callable[[Course], float]
 ) -> tuple[Sampler, list[str]]:
     """The method of the settings at a step that suits these courses, and any doubts about it."""
-    chosen = {name: getattr(settings, name) for name in ("dt", "draws", "paths", "max_events")}
-    return sampler_for(settings.method, courses, fastest, **chosen)
-
-
-def _block_size(sampler: Sampler, settings: Settings, points: int) -> int:
-    """It follows the settings, but never the workers, so they cannot change a result."""
-    size, path_bytes = sampler.block, 8 * (len(settings.times) + 10) * len(settings.names)
-    while size > 16 and size * path_bytes > _LARGE_BYTES:
-        size //= 2
-    # Threads that finish small blocks quickly spend their time waiting for Python's lock.
-    while sampler.threads and 2 * size <= min(
-        _SMALL_BYTES / path_bytes, points * settings.paths / _ENOUGH_BLOCKS
-    ):
-        size *= 2
-    return size
+    chosen = {name: getattr(settings, name) for name in ("draws", "paths", "max_events")}
+    ready = partial(sampler_for, settings.method, courses, fastest, **chosen)
+    if (ledger := settings.ledger) is None:
+        return ready(dt=settings.dt)
+    if (stored := ledger.step(settings.method, settings.dt)) is None:
+        sampler, doubts = ready(dt=settings.dt)
+        chosen_for = settings.paths if sampler.dt and not settings.dt else None
+        facts = {"largest": sampler.largest_step(courses[0]), "chosen_for": chosen_for}
+        ledger.note_step(settings.method, dt=sampler.dt, doubts=doubts, **facts)
+        return sampler, doubts
+    doubts = [*stored["doubts"], *ledger.warnings]
+    if settings.paths > 4 * (stored["chosen_for"] or settings.paths):
+        doubts.append(
+            f"The stored step was chosen for {stored['chosen_for']:,} paths. With so many more, "
+            "its bias may be above the Monte-Carlo error."
+        )
+    return ready(dt=stored["dt"])[0], doubts
 
 
 @contextmanager
 def outcomes(
-    sampler: Sampler, courses: Mapping[int, Course], settings: Settings, digest: Digest[R]
-) -> Iterator[Iterator[tuple[Block, R | ComputationError]]]:
+    sampler: Sampler, courses: Mapping[int, Course], settings: Settings, digest: Digest
+) -> Iterator[Iterator[Outcome]]:
     """The digest of each block of each course, or why it could not finish, in order."""
-    size = _block_size(sampler, settings, len(courses))
+    work, ledger = Work(sampler, courses, settings, digest), settings.ledger
+    every = partial(blocks, sampler, courses, len(courses), settings.paths)
+    timing = next(iter(courses.values())).network.timing
+    tag = settings.method + "-stopped" * bool(timing and timing.stop)
+    stored = {block for block in every() if ledger.has(tag, block)} if ledger else set()
+    alone = len(courses) == 1 and settings.paths <= sampler.block
+    jobs = 1 if alone else settings.jobs
+    here = settings.cluster is None and (sampler.threads or jobs == 1)
+    progress = Progress(settings.method, settings.paths * len(courses), settings.progress)
+
+    def merged(results: Iterator[Digested | ComputationError]) -> Iterator[Outcome]:
+        for block in every():
+            outcome: Digested | ComputationError | None = None
+            if ledger and block in stored:
+                outcome = _recalled(ledger.get(tag, block), block, settings.keep)
+            if is_new := outcome is None:
+                outcome = work(block, lambda _: None) if block in stored else next(results)
+            assert outcome is not None
+            if ledger and is_new and not isinstance(outcome, ComputationError):
+                ledger.put(tag, block, *outcome)
+            progress.advance(0 if here and block not in stored else block.paths)
+            yield block, outcome
+
+    todo = (block for block in every() if block not in stored)
     with (
+        closing(progress),
         in_order(
-            _Task(sampler, courses, settings, digest),
-            blocks(courses, settings.paths, size),
-            jobs=1 if len(courses) == 1 and settings.paths <= size else settings.jobs,
+            work,
+            todo,
+            jobs=jobs,
             threads=sampler.threads,
-            progress=Progress(settings.method, settings.paths * len(courses), settings.progress),
+            cluster=settings.cluster,
+            progress=progress,
         ) as results,
         np.errstate(all="ignore"),
     ):
-        yield results
+        yield merged(results)
 
 
-def statistics(
-    course: Course, settings: Settings, block: Block, sample: Sample
-) -> tuple[Totals, Array]:
+def _recalled(stored: Digested | None, block: Block, keep: int) -> Digested | None:
+    """A stored block will not do if more of its paths are now to be kept."""
+    wanted = min(block.paths, keep - block.first)
+    return stored if stored and stored[1].shape[-1] >= wanted else None
+
+
+def statistics(course: Course, settings: Settings, block: Block, sample: Sample) -> Digested:
     """A block's totals, and those of its paths that are kept."""
     recorded = observed(course, settings.names, sample.records)
     kept = recorded[:, :, : max(0, settings.keep - block.first)].copy()
@@ -94,20 +103,17 @@ def statistics(
 
 
 def digests(
-    sampler: Sampler,
-    course: Course,
-    settings: Settings,
-    digest: Digest[tuple[Totals, R]],
-    take: Callable[[Block, R], None],
+    sampler: Sampler, course: Course, settings: Settings, digest: Digest, rest: Array
 ) -> Totals:
-    """The totals of an ensemble. What else the digest gives of each block goes to `take`."""
+    """The totals of an ensemble. What is kept of the first paths fills `rest[…, path]`."""
     totals = None
     with outcomes(sampler, {0: course}, settings, digest) as results:
         for block, outcome in results:
             if isinstance(outcome, ComputationError):
                 raise outcome
             totals = outcome[0] if totals is None else totals + outcome[0]
-            take(block, outcome[1])
+            room = rest[..., block.first : block.first + block.paths]
+            room[...] = outcome[1][..., : room.shape[-1]]
     assert totals is not None
     return totals
 
@@ -115,8 +121,4 @@ def digests(
 def gather(sampler: Sampler, course: Course, settings: Settings) -> tuple[Totals, Array]:
     """The totals of an ensemble, and its kept paths as `[path, time, name]`."""
     kept = np.empty((settings.keep, len(settings.times), len(settings.names)))
-
-    def keep(block: Block, paths: Array) -> None:
-        kept[block.first : block.first + paths.shape[2]] = paths.transpose(2, 0, 1)
-
-    return digests(sampler, course, settings, statistics, keep), kept
+    return digests(sampler, course, settings, statistics, kept.transpose(1, 2, 0)), kept

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 import numpy as np
 
 from stochpop.engine.generator import fresh_seed
 from stochpop.engine.kernel import Array
 from stochpop.errors import InputError, located, unknown
+from stochpop.formats.files import PathLike
 from stochpop.methods.registry import WITHOUT_SAMPLING, distribution_for
 from stochpop.model import limits
 from stochpop.model.defaults import RUN_KEYS, method_name, run_options, whole
 from stochpop.model.parser import as_number
 from stochpop.model.scheme import Scheme, numbers
+
+if TYPE_CHECKING:
+    from stochpop.ensemble.ledger import Ledger
 
 _KEPT = 1000
 _KEPT_BYTES = 2**28
@@ -33,6 +38,8 @@ class SamplingOptions(TypedDict, total=False):
     max_events: int | None
     observe: str | Sequence[str] | None
     jobs: int | None
+    cluster: object
+    resume: PathLike | None
     progress: bool | None
 
 
@@ -58,19 +65,35 @@ class Settings:
     keep: int
     covariance: bool
     jobs: int
+    cluster: object
+    ledger: Ledger | None
     progress: bool | None
 
 
 def settings_for(
-    scheme: Scheme, methods: str | Sequence[str] | None, options: Mapping[str, Any]
+    scheme: Scheme,
+    methods: str | Sequence[str] | None,
+    options: Mapping[str, Any],
+    **purpose: object,
 ) -> list[Settings]:
-    """The settings of a run with each of the methods. They share the seed."""
+    """The settings of a run with each of the methods. They share the seed.
+
+    A folder to resume from must also have been made for the same `purpose`.
+    """
     require_scheme(scheme)
     require_known(options, RunOptions)
     run = {**scheme.run, **run_options({k: v for k, v in options.items() if k in RUN_KEYS})}
     chosen = _methods(run.get("method", "trapezoidal") if methods is None else methods)
     times, names = output_times(run, options), recorded_names(scheme, options.get("observe"))
-    seed = run.get("seed", fresh_seed())
+    seed, ledger = run.get("seed", fresh_seed()), None
+    if options.get("resume") is not None:
+        draws = [distribution_for(chosen, method, options.get("draws")) for method in chosen]
+        asked = {"task": [*purpose] or ["ensemble"], **purpose, "method": ",".join(chosen)}
+        asked |= {"times": times.tolist(), "observed names": names, "draws": draws}
+        ledger = _ledger(options["resume"], scheme, chosen, asked | {"seed": run.get("seed")})
+        seed = ledger.settings["seed"] = (
+            seed if ledger.settings["seed"] is None else ledger.settings["seed"]
+        )
     with located("jobs"):
         jobs = -1 if options.get("jobs") in (None, -1) else whole(options["jobs"], 1, 4096)
     path_bytes = 8 * len(times) * len(names)
@@ -91,14 +114,29 @@ def settings_for(
                 keep=_kept(options.get("keep"), paths, path_bytes),
                 covariance=path_bytes * len(names) <= _COVARIANCE_BYTES,
                 jobs=jobs,
+                cluster=options.get("cluster"),
+                ledger=ledger,
                 progress=options.get("progress"),
             )
         )
     return every
 
 
-def one_method(scheme: Scheme, method: str | None, options: Mapping[str, Any]) -> Settings:
-    settings, *others = settings_for(scheme, method, options)
+def _ledger(folder: Any, scheme: Scheme, methods: list[str], asked: Mapping[str, object]) -> Ledger:
+    from stochpop.ensemble.ledger import Ledger, identity_of
+
+    with located("resume"):
+        if not isinstance(folder, str | os.PathLike) or not str(folder):
+            raise InputError(f"{repr(folder)[:60]} is not a folder", "Give a path.")
+        if set(methods) <= set(WITHOUT_SAMPLING):
+            raise InputError(f"{methods[0]} draws no paths to resume", "Leave that option out.")
+    return Ledger(folder, {"scheme": identity_of(scheme), **asked})
+
+
+def one_method(
+    scheme: Scheme, method: str | None, options: Mapping[str, Any], **purpose: object
+) -> Settings:
+    settings, *others = settings_for(scheme, method, options, **purpose)
     if others:
         raise InputError("this takes one method", "Use compare to set several side by side.")
     return settings

@@ -45,6 +45,8 @@ def simulate(
         keep: How many paths are stored whole, or `"all"`; 1,000 by default.
         observe: Definitions to record beside the species.
         jobs: The number of workers; every core by default. It never changes the result.
+        cluster: A Dask client, or the address of a scheduler, whose workers take the paths.
+        resume: A folder that keeps the finished blocks, and from which a run goes on.
         progress: Whether to show a progress bar; by default, in a terminal or a notebook.
 
     >>> scheme = Scheme.from_steps("0 -> x @ 5", species={"x": 0})

@@ -15,7 +15,13 @@ from stochpop.ensemble import cautions
 from stochpop.ensemble.grid import Grid, checked_axes
 from stochpop.ensemble.results import labelled
 from stochpop.ensemble.sampling import outcomes, prepared, statistics
-from stochpop.ensemble.settings import SamplingOptions, Settings, one_method, require_known
+from stochpop.ensemble.settings import (
+    SamplingOptions,
+    Settings,
+    one_method,
+    require_known,
+    require_scheme,
+)
 from stochpop.ensemble.solutions import Solver, as_solution
 from stochpop.ensemble.totals import Totals
 from stochpop.errors import ComputationError, InputError, warn
@@ -67,9 +73,10 @@ def sweep(
     those of `simulate`. Every point has the same seed and step, so the curves are smooth.
     """
     require_known(options, SamplingOptions)
-    settings = one_method(scheme, method, {**options, "points": 2, "keep": 0})
-    settings = replace(settings, times=settings.times[-1:], covariance=False)
+    require_scheme(scheme)
     axes = checked_axes(scheme, over)
+    settings = one_method(scheme, method, {**options, "points": 2, "keep": 0}, grid=[*axes.items()])
+    settings = replace(settings, times=settings.times[-1:], covariance=False)
     points = math.prod(map(len, axes.values()))
     limits.require_room(64 * points * len(settings.names), "Use fewer points.")
     run = _Run(Grid(scheme, axes, settings.times[0]), settings)

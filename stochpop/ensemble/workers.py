@@ -5,13 +5,13 @@ from __future__ import annotations
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from typing import NamedTuple, TypeVar
+from contextlib import ExitStack, contextmanager
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from stochpop.ensemble.progress import Progress
 from stochpop.methods.sampler import Tick
 
-R = TypeVar("R")
+R = TypeVar("R", covariant=True)
 
 
 class Block(NamedTuple):
@@ -22,11 +22,12 @@ class Block(NamedTuple):
     paths: int
 
 
-def blocks(points: Iterable[int], paths: int, size: int) -> Iterator[Block]:
-    """The blocks do not depend on the workers, so neither do sums over them, to the last bit."""
-    for point in points:
-        for first in range(0, paths, size):
-            yield Block(point, first, min(size, paths - first))
+class Task(Protocol[R]):
+    def __call__(self, block: Block, tick: Tick, /) -> R: ...
+
+    def packed(self, block: Block, /) -> tuple[Callable[..., R], tuple[Any, ...]]:
+        """A function and its arguments, which do the same in another process."""
+        ...
 
 
 class _Stopped(Exception):
@@ -42,17 +43,17 @@ class _Crew:
         self._busy = 0
         self._change = threading.Condition()
 
-    def work(self, task: Callable[[Block, Tick], R], block: Block) -> tuple[Block, R]:
-        def tick(share: float) -> None:
+    def work(self, task: Task[R], block: Block) -> R:
+        def tick(paths: float) -> None:
             if self._stopped:
                 raise _Stopped
-            self._progress.advance(share * block.paths)
+            self._progress.advance(paths)
 
         with self._change:
             self._busy += 1
         try:
             tick(0.0)
-            return block, task(block, tick)
+            return task(block, tick)
         finally:
             with self._change:
                 self._busy -= 1
@@ -64,37 +65,42 @@ class _Crew:
             self._change.wait_for(lambda: not self._busy)
 
 
-def _apart(task: Callable[[Block, Tick], R], block: Block) -> tuple[Block, R]:
-    return block, task(block, lambda _: None)
-
-
 @contextmanager
 def in_order(
-    task: Callable[[Block, Tick], R],
+    task: Task[R],
     todo: Iterable[Block],
     *,
     jobs: int,
     threads: bool,
+    cluster: object,
     progress: Progress,
-) -> Iterator[Iterator[tuple[Block, R]]]:
-    """Each block with its result. However the context is left, no worker goes on after it."""
-    from joblib import Parallel, delayed, effective_n_jobs
+) -> Iterator[Iterator[R]]:
+    """The result of each block. However the context is left, no thread goes on after it.
 
+    Threads tell `progress` of their paths as they go; processes leave that to the caller.
+    """
     crew = _Crew(progress)
-    threads = threads or effective_n_jobs(jobs) == 1
-    work = delayed(crew.work if threads else _apart)
-    parallel = Parallel(jobs, "threading" if threads else "loky", return_as="generator")
-    results = parallel(work(task, block) for block in todo)
+    if jobs == 1 and cluster is None:
+        yield (crew.work(task, block) for block in todo)
+        return
+    from joblib import Parallel, delayed
 
-    def counted() -> Iterator[tuple[Block, R]]:
-        for block, result in results:
-            progress.advance(0 if threads else block.paths)
-            yield block, result
+    with ExitStack() as stack:
+        if cluster is None:
+            parallel = Parallel(jobs, "threading" if threads else "loky", return_as="generator")
+        else:
+            from stochpop.ensemble.cluster import connected
 
-    try:
-        yield counted()
-    finally:
-        crew.stop()
-        with warnings.catch_warnings(action="ignore"):  # joblib remarks on the work left undone.
-            results.close()
-        progress.close()
+            parallel = Parallel(-1, stack.enter_context(connected(cluster)), return_as="generator")
+        if threads and cluster is None:
+            results = parallel(delayed(crew.work)(task, block) for block in todo)
+        else:
+            results = parallel(delayed(f)(*given) for f, given in map(task.packed, todo))
+        try:
+            yield results
+        finally:
+            crew.stop()
+            with warnings.catch_warnings(
+                action="ignore"
+            ):  # joblib remarks on the work left undone.
+                results.close()

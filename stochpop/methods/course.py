@@ -41,4 +41,6 @@ class Course:
         return self._inputs[program]
 
     def __getstate__(self) -> dict[str, object]:
-        return {**vars(self), "_inputs": {}}
+        """Without what it has cached, so that it is the same bytes every time."""
+        kept = ("scheme", "network", "start", "values", "timeline", "until")
+        return {**{name: vars(self)[name] for name in kept}, "_inputs": {}}

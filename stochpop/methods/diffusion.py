@@ -76,9 +76,20 @@ class DiffusionSampler:
         self.dt = dt
         _ = diffusion.kernel  # Compiled now, and not by each of the workers.
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Another process compiles it anew, for its own processor."""
+        own = self._diffusion
+        return _rebuilt, (own.network, own.method.name, own.distribution, self.dt)
+
     def largest_step(self, course: Course) -> float:
         return largest_step(course.timeline.legs(self.dt))
 
     def sample(self, course: Course, seed: int, first: int, count: int, tick: Tick) -> Sample:
         legs = course.timeline.legs(self.dt)
         return self._diffusion.run(course, legs, streams(seed, first, count), tick)
+
+
+def _rebuilt(network: Network, method: str, distribution: str, dt: float) -> DiffusionSampler:
+    from stochpop.methods.registry import LANGEVIN
+
+    return DiffusionSampler(Diffusion(network, LANGEVIN[method], distribution), dt)

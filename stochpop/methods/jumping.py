@@ -23,6 +23,7 @@ from stochpop.methods.ode import Flow
 from stochpop.methods.sampler import Sample, Tick
 from stochpop.methods.stability import rough_path
 from stochpop.methods.system import Network, System
+from stochpop.methods.timeline import tidy_step
 
 MAX_EVENTS = 10**8
 """For one path, unless the user gives another budget."""
@@ -45,6 +46,7 @@ class JumpSampler:
         dt: float | None = None,
     ) -> None:
         self.network, self.budget, self.dt = network, budget, dt
+        self._advance = advance
 
         def traced(state: State, parameters: Sequence[Lanes], clock: Clock) -> State:
             return advance(Counting(System(network, parameters)), state, clock)
@@ -59,13 +61,17 @@ class JumpSampler:
         }
         self.kernel = Race(Program(traced, groups, len(network.parameters)), network.rows)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Another process compiles it anew, for its own processor."""
+        return JumpSampler, (self.network, self._advance, self.budget, self.dt)
+
     @cached_property
     def flow(self) -> Flow:
         return Flow(self.network, drift=True)
 
     def largest_step(self, course: Course) -> float | None:
         interval = np.diff(course.timeline.time).max()
-        return self.dt and float(f"{min(self.dt, interval):.11g}")
+        return self.dt and tidy_step(min(self.dt, interval))
 
     def sample(self, course: Course, seed: int, first: int, count: int, tick: Tick) -> Sample:
         return _Run(self, course, streams(seed, first, count), tick).sample()

@@ -47,6 +47,11 @@ class Sampler(Protocol):
     threads: bool
     """Whether it runs outside Python's lock, so that threads can share the work."""
 
+    @property
+    def dt(self) -> float | None:
+        """The step that it was asked to keep to, if it has one."""
+        ...
+
     def largest_step(self, course: Course) -> float | None:
         """The longest step that it takes, if it has such a thing."""
         ...

@@ -102,8 +102,12 @@ class Timeline:
 
 
 def largest_step(legs: Legs) -> float:
-    """The largest step, without the rounding that the differences of times bring."""
-    return float(f"{legs['h'].max():.11g}")
+    return tidy_step(legs["h"].max())
+
+
+def tidy_step(h: float) -> float:
+    """Without the rounding that the differences of times bring."""
+    return float(f"{h:.11g}")
 
 
 def _cut_down(leg: Legs, most: int) -> Iterator[tuple[Legs, None]]:

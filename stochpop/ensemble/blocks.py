@@ -1,0 +1,107 @@
+"""Cuts an ensemble into blocks, and does the work of one."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from stochpop.engine.kernel import Array
+from stochpop.ensemble.settings import Settings
+from stochpop.ensemble.totals import Totals
+from stochpop.ensemble.workers import Block
+from stochpop.errors import ComputationError
+from stochpop.methods.course import Course
+from stochpop.methods.sampler import Sample, Sampler, Tick
+
+_SMALL_BYTES, _LARGE_BYTES = 2**21, 2**27
+_LARGEST = 16
+"""Times the sampler's own block."""
+_BEFORE = 32
+"""A block is no larger than this share of the paths before it, so no worker is left far behind."""
+
+Digested = tuple[Totals, Array]
+"""The totals of some paths, and what is kept of each: an array whose last axis is the path."""
+Digest = Callable[[Course, Settings, Block, Sample], Digested]
+
+
+def blocks(sampler: Sampler, points: Iterable[int], count: int, paths: int) -> Iterator[Block]:
+    """For `count` points. They follow neither the workers nor the number of paths, which only cuts
+    the last one short. So sums over them are the same to the bit, also in a run that is resumed."""
+    for point in points:
+        first = 0
+        while first < paths:
+            size = sampler.block * (4 if count >= _BEFORE else 1)
+            while 2 * size <= min(count * first / _BEFORE, _LARGEST * sampler.block):
+                size *= 2
+            yield Block(point, first, min(size, paths - first))
+            first += size
+
+
+class Work:
+    """A block is drawn in parts whose records fit the processor's cache."""
+
+    def __init__(
+        self, sampler: Sampler, courses: Mapping[int, Course], settings: Settings, digest: Digest
+    ) -> None:
+        self._sampler, self._courses, self._digest = sampler, courses, digest
+        self._settings = replace(settings, cluster=None, ledger=None)
+        part, path_bytes = sampler.block, 8 * (len(settings.times) + 10) * len(settings.names)
+        while part > 16 and part * path_bytes > _LARGE_BYTES:
+            part //= 2
+        while sampler.threads and 2 * part * path_bytes <= _SMALL_BYTES:
+            part *= 2
+        self._part = part
+
+    def __call__(self, block: Block, tick: Tick) -> Digested | ComputationError:
+        """`tick` is told of paths."""
+        course, end, totals, rests = self._courses[block.point], block.first + block.paths, None, []
+        for first in range(block.first, end, self._part):
+            part = Block(block.point, first, min(self._part, end - first))
+            try:
+                own, rest = self._of_part(course, part, tick)
+            except ComputationError as error:
+                return error  # Raised in its turn, so that the workers do not decide which is met.
+            with np.errstate(all="ignore"):
+                totals = own if totals is None else totals + own
+            rests.append(rest)
+        assert totals is not None
+        return totals, np.concatenate(rests, axis=-1)
+
+    def _of_part(self, course: Course, part: Block, tick: Tick) -> Digested:
+        seed, (_, first, paths) = self._settings.seed, part
+        sample = self._sampler.sample(course, seed, first, paths, lambda share: tick(share * paths))
+        with np.errstate(all="ignore"):
+            return self._digest(course, self._settings, part, sample)
+
+    def packed(self, block: Block) -> tuple[Callable[..., Any], tuple[Any, ...]]:
+        """As bytes, by which a worker knows what it has compiled before. Dask also keeps bytes in
+        the task, and not on one worker that may be lost."""
+        course = pickle.dumps({block.point: self._courses[block.point]})
+        return _elsewhere, (self._version, self._shared, course, tuple(block))
+
+    @cached_property
+    def _shared(self) -> bytes:
+        return pickle.dumps((self._sampler, self._settings, self._digest))
+
+    @cached_property
+    def _version(self) -> str:
+        return version("stochpop")
+
+
+_unpacked = lru_cache(maxsize=8)(pickle.loads)
+_installed = lru_cache(version)
+
+
+def _elsewhere(
+    wanted: str, shared: bytes, course: bytes, block: tuple[int, int, int]
+) -> Digested | ComputationError:
+    if _installed("stochpop") != wanted:
+        raise ImportError(f"a worker has stochpop {_installed('stochpop')}, and not {wanted}")
+    sampler, settings, digest = _unpacked(shared)
+    return Work(sampler, _unpacked(course), settings, digest)(Block(*block), lambda _: None)
