@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 import sympy
-from harness import best_of, machine
+from harness import in_turns, machine
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
@@ -50,7 +50,7 @@ def measure(method: str, exact: NDArray[np.float64]) -> list[tuple[float, float]
     run = partial(stochpop.simulate, STAGES, times=[UNTIL], method=method, seed=1, jobs=1)
     # A step is timed in a long run, as the set-up of a path would hide the cost of a few.
     timed_paths = 10 if method == "sri2" else 20_000
-    seconds, _ = best_of(3, partial(run, dt=UNTIL / 1000, paths=timed_paths))
+    seconds, _ = in_turns(3, {method: partial(run, dt=UNTIL / 1000, paths=timed_paths)})[method]
     per_step, points = seconds / (1000 * timed_paths), []
     for steps in (6, 8, 12, 16, 24, 32, 64, 128, 256):
         ensemble = run(dt=UNTIL / steps, paths=paths)

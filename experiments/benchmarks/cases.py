@@ -34,6 +34,10 @@ class Case(NamedTuple):
     """None where the numbers are too small for a diffusion."""
 
     @property
+    def steps(self) -> int:
+        return round(self.until / self.dt)
+
+    @property
     def counts(self) -> dict[str, int]:
         return {name: round(x * self.scheme.size) for name, x in self.scheme.species.items()}
 
@@ -75,7 +79,9 @@ Ma -> 0 @ 10; Mr -> 0 @ 0.5; A -> 0 @ 1; R -> 0 @ 0.2
 _GENES = {"Da": 1, "Dr": 1} | dict.fromkeys(["Dpa", "Dpr", "Ma", "Mr", "A", "R", "C"], 0)
 _EPIDEMIC = Scheme.from_steps("S + I -> 2 I @ 0.0003; I -> R @ 0.1", {"S": 970, "I": 30, "R": 0})
 
-BENCHMARK = Case("benchmark", stochpop.load(Path(__file__).with_name("predator-two-preys.toml")), 10, 0.01)
+BENCHMARK = Case(
+    "benchmark", stochpop.load(Path(__file__).with_name("predator-two-preys.toml")), 10, 0.01
+)
 CASES = (
     BENCHMARK,
     Case("epidemic", _EPIDEMIC, 50, 0.05),

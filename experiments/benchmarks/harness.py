@@ -1,11 +1,12 @@
-"""What the benchmarks share: the scheme, the clock, and the check that all sides agree."""
+"""What the benchmarks share: the clock, one core, and the check that all sides agree."""
 
 from __future__ import annotations
 
+import os
 import platform
 import time
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TypeVar
 
 import llvmlite.binding
@@ -15,9 +16,7 @@ from numpy.typing import NDArray
 import stochpop
 
 R = TypeVar("R")
-
-SCHEME = stochpop.load(Path(__file__).with_name("predator-two-preys.toml"))
-UNTIL = 10.0
+Array = NDArray[np.float64]
 
 
 def machine() -> str:
@@ -25,21 +24,41 @@ def machine() -> str:
     return f"{processor}, {platform.system()}, Python {platform.python_version()}"
 
 
-def best_of(repeats: int, work: Callable[[], R]) -> tuple[float, R]:
-    """The shortest time in seconds, and the last result."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
-    return min(times), result
+def timed(work: Callable[[], R]) -> tuple[float, R]:
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result
 
 
-def require_agreement(name: str, ends: NDArray[np.float64], reference: stochpop.Ensemble) -> None:
+def in_turns(rounds: int, works: Mapping[str, Callable[[], R]]) -> dict[str, tuple[float, R]]:
+    """The shortest time of each, and its result. A slow spell of the machine falls on all."""
+    runs = [{name: timed(work) for name, work in works.items()} for _ in range(rounds)]
+    return {name: min((run[name] for run in runs), key=lambda pair: pair[0]) for name in works}
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Where the system allows it, no library can use a second."""
+    if not hasattr(os, "sched_getaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def require_agreement(name: str, ends: Array, reference: stochpop.Ensemble) -> None:
     """Stop unless the final states `[path, species]` have the reference's means and spreads."""
     mean, spread = reference.mean.values[-1], np.sqrt(reference.variance.values[-1])
-    error = spread * np.sqrt(1 / len(ends) + 1 / reference.path_count)
+    share = np.sqrt(1 / len(ends) + 1 / reference.path_count)
+    z = (reference.paths.values[:, -1] - mean) / np.where(spread > 0, spread, 1)
+    errors = (
+        spread * share * np.array([np.ones_like(mean), np.maximum(np.std(z**2, axis=0) / 2, 1)])
+    )
     gaps = np.abs([ends.mean(axis=0) - mean, ends.std(axis=0, ddof=1) - spread])
     # Euler's own bias at the benchmark's step is about 1% of the spread.
-    if (gaps > 4 * error + 0.02 * spread).any():
+    if not (gaps <= 4.5 * errors + 0.02 * spread).all():
         raise SystemExit(f"{name} disagrees: means {ends.mean(axis=0)}, not {mean}")

@@ -1,113 +1,89 @@
-"""Time per path and step of the Langevin equation on one core, beside sdeint and Numba."""
+"""The Langevin equation on one core: the time of a step, and the time to a small bias."""
 
 from __future__ import annotations
 
-import time
 from functools import partial
 
-import numba
 import numpy as np
-import sdeint
-from harness import SCHEME, UNTIL, best_of, machine, require_agreement
-from numpy.typing import NDArray
+from cases import BENCHMARK, CASES, Case
+from harness import Array, in_turns, require_agreement
+from langevin_peers import by_diffrax, by_hand, by_numba, by_sdeint
 
 import stochpop
+from stochpop.engine.generator import streams
+from stochpop.methods.course import Course
+from stochpop.methods.diffusion import Diffusion
+from stochpop.methods.registry import LANGEVIN
+from stochpop.methods.system import Network
 
-Array = NDArray[np.float64]
-
-DT, STEPS, SIZE = 0.01, 1000, SCHEME.size
-START = np.array(list(SCHEME.species.values()))
-PARAMETERS = tuple(SCHEME.parameters.values())
-CHANGES = np.array(
-    [[1, 0, -1, -1, 0, 0, -1, 0, 0], [0, 1, 0, 0, -1, -1, 0, -1, 0], [0, 0, 0, 0, 0, 0, 1, 1, -1]],
-    dtype=float,
-)
+PEERS = {"Numba": by_numba, "diffrax": by_diffrax, "sdeint": by_sdeint}
+PATHS = {
+    "benchmark": {"ours": 100_000, "Numba": 15_000, "diffrax": 2000, "sdeint": 40},
+    "epidemic": {"ours": 100_000, "Numba": 40_000, "diffrax": 4000, "sdeint": 40},
+    "50 species": {"ours": 2000, "Numba": 200, "diffrax": 40, "sdeint": 20},
+}
 
 
-def rates(x1: float, x2: float, y: float, parameters: tuple[float, ...]) -> tuple[float, ...]:
-    a1, a2, e11, e12, e21, e22, d1, d2, c = parameters
-    return (
-        a1 * x1,
-        a2 * x2,
-        e11 * x1 * max(x1 - 1 / SIZE, 0.0),
-        e12 * x1 * x2,
-        e21 * x1 * x2,
-        e22 * x2 * max(x2 - 1 / SIZE, 0.0),
-        d1 * x1 * y,
-        d2 * x2 * y,
-        c * y,
+def ours(case: Case, method: str, paths: int) -> stochpop.Ensemble:
+    """A whole call, with its set-up and its statistics at 201 times."""
+    run = {"until": case.until, "dt": case.dt, "seed": 1, "jobs": 1}
+    return stochpop.simulate(case.scheme, method=method, paths=paths, **run)
+
+
+def steps() -> None:
+    print("ns for a path and a step; in brackets, against euler")
+    for case in (case for case in CASES if case.dt):
+        paths = PATHS[case.name]
+        works = {m: partial(ours, case, m, paths["ours"]) for m in ("euler", "trapezoidal")}
+        works |= {name: partial(peer(case), paths[name]) for name, peer in PEERS.items()}
+        found = in_turns(3, works)  # The first turn compiles.
+        for name in PEERS:
+            require_agreement(f"{name} on {case.name}", found[name][1], found["euler"][1])
+        costs = {n: s / (paths.get(n, paths["ours"]) * case.steps) for n, (s, _) in found.items()}
+        cells = (f"{n} {c * 1e9:,.1f} ({c / costs['euler']:,.1f}×)" for n, c in costs.items())
+        print(f"  {case.name}: {', '.join(cells)}", flush=True)
+
+
+TRANSIENT = BENCHMARK.scheme.replace({"x1": 1.5, "x2": 2, "y": 4})
+LOOKS = np.linspace(0, 1, 6)
+
+
+def bias(method: str, count: int) -> float:
+    """The largest relative bias of a mean or a variance at five times, with `count` steps.
+
+    It follows by Richardson's rule from paths at that step and at half of it on the same noise.
+    The Numba loop is Euler's method, so it has the bias of `euler`.
+    """
+    network, order = Network(TRANSIENT), LANGEVIN[method].weak_order
+    course, random, moments = (
+        Course(network, TRANSIENT, LOOKS),
+        streams(1, 0, 4_000_000 // count * 10),
+        [],
     )
+    for doubled in (True, False):
+        legs = course.timeline.legs(1 / count, refined=1 if doubled else 2)
+        diffusion = Diffusion(network, LANGEVIN[method], "gaussian", doubled)
+        records: Array = diffusion.run(course, legs, random, lambda _: None).records[1:]
+        moments.append([records.mean(axis=-1), records.var(axis=-1)])
+    return float(np.abs(np.divide(*moments) - 1).max() / (1 - 2.0**-order))
 
 
-def by_sdeint(paths: int) -> Array:
-    def drift(x: Array, _: float) -> Array:
-        return CHANGES @ rates(*np.maximum(x, 0), PARAMETERS)
-
-    def noise(x: Array, _: float) -> Array:
-        return CHANGES * np.sqrt(np.divide(rates(*np.maximum(x, 0), PARAMETERS), SIZE))
-
-    times, generator = np.linspace(0, UNTIL, STEPS + 1), np.random.default_rng(1)
-    runs = (sdeint.itoEuler(drift, noise, START, times, generator=generator) for _ in range(paths))
-    return np.array([path[-1] for path in runs])
+def steps_for(method: str, count: int) -> int:
+    """About the fewest that bring the bias under 0.1%."""
+    order = LANGEVIN[method].weak_order
+    count = 5 * int(np.ceil(count * (bias(method, count) / 1e-3) ** (1 / order) / 5))
+    while (found := bias(method, count)) > 1e-3:
+        count = 5 * int(np.ceil(count * 1.02 * (found / 1e-3) ** (1 / order) / 5))
+    return count
 
 
-compiled_rates = numba.njit(rates, fastmath=True, inline="always")
-
-
-@numba.njit(fastmath=True, inline="always")
-def fired(rate: float, generator: np.random.Generator) -> float:
-    return rate * DT + np.sqrt(rate * (DT / SIZE)) * generator.standard_normal()
-
-
-@numba.njit(fastmath=True)
-def numba_loop(paths: int, parameters: tuple[float, ...], g: np.random.Generator) -> Array:
-    """Scalars in registers, the steps written out, and NumPy's ziggurat for the draws."""
-    ends = np.empty((paths, 3))
-    for path in range(paths):
-        x1, x2, y = START
-        for _ in range(STEPS):
-            s = compiled_rates(x1, x2, y, parameters)
-            first, second = fired(s[6], g), fired(s[7], g)
-            x1 = max(x1 + fired(s[0], g) - fired(s[2], g) - fired(s[3], g) - first, 0.0)
-            x2 = max(x2 + fired(s[1], g) - fired(s[4], g) - fired(s[5], g) - second, 0.0)
-            y = max(y + first + second - fired(s[8], g), 0.0)
-        ends[path] = x1, x2, y
-    return ends
-
-
-def by_numba(paths: int) -> Array:
-    return numba_loop(paths, PARAMETERS, np.random.default_rng(1))
-
-
-def ours(method: str, paths: int, draws: str | None = None) -> stochpop.Ensemble:
-    """A whole call, with statistics at 201 times."""
-    return stochpop.simulate(SCHEME, method=method, draws=draws, dt=DT, paths=paths, seed=1, jobs=1)
-
-
-def main() -> None:
-    stochpop.simulate(stochpop.load("logistic"), paths=1)  # Loads the libraries.
-    start = time.perf_counter()
-    ours("trapezoidal", 1)
-    first = time.perf_counter() - start
-    reference = ours("trapezoidal", 100_000)
-
-    costs = {}
-    by_numba(1)
-    for name, peer, paths in (("sdeint itoEuler", by_sdeint, 100), ("Numba", by_numba, 20_000)):
-        seconds, ends = best_of(3, partial(peer, paths))
-        require_agreement(name, ends, reference)
-        costs[name] = seconds / (paths * STEPS)
-    for method, draws in (("euler", None), ("trapezoidal", None), ("trapezoidal", "three-point")):
-        seconds, ensemble = best_of(3, partial(ours, method, 100_000, draws))
-        require_agreement(method, ensemble.paths.values[:, -1], reference)
-        costs[f"{method} {draws or ''}"] = seconds / (100_000 * STEPS)
-
-    print(f"{machine()}; one core\n{'':26}{'ns/path/step':>13}{'× sdeint':>10}{'× Numba':>9}")
-    for name, cost in costs.items():
-        ratios = f"{costs['sdeint itoEuler'] / cost:10,.0f}{costs['Numba'] / cost:9.2f}"
-        print(f"{name:26}{cost * 1e9:13,.1f}{ratios}")
-    print(f"A new scheme, compiled and run for one path: {first:.2f} s")
-
-
-if __name__ == "__main__":
-    main()
+def time_to_accuracy() -> None:
+    few, many = steps_for("trapezoidal", 100), steps_for("euler", 500)
+    start, paths = np.array([*TRANSIENT.species.values()]), {"ours": 500_000, "Numba": 5000}
+    run = {"times": LOOKS, "dt": 1 / few, "paths": paths["ours"], "seed": 1, "jobs": 1}
+    works = {"ours": partial(stochpop.simulate, TRANSIENT, **run)}
+    found = in_turns(3, {**works, "Numba": partial(by_hand, paths["Numba"], start, 1 / many, many)})
+    require_agreement("Numba in the transient", found["Numba"][1], found["ours"][1])
+    ours, theirs = (found[name][0] / paths[name] * 1e6 for name in paths)
+    print(f"A bias under 0.1%: trapezoidal {few} steps, {ours:.2f} µs a path; ", end="")
+    print(f"Numba {many} steps, {theirs:.0f} µs ({theirs / ours:.0f}×)", flush=True)

@@ -134,6 +134,7 @@ class Writer:
             self.line(f"declare double @{symbol}({', '.join(['double'] * count)})")
         for name, count in INTRINSICS.items():
             self.line(f"declare {self.real} @llvm.{name}.{self._suffix}({self._list(count)})")
+        self.line("declare void @llvm.prefetch.p0(ptr, i32, i32, i32)")
         # Without this LLVM splits 512-bit vectors in two on some processors.
         self.line('attributes #0 = { "prefer-vector-width"="512" "min-legal-vector-width"="512" }')
         return "\n".join(self._lines)

@@ -43,9 +43,7 @@ def _host() -> tuple[str, str]:
 def preferred_lanes() -> int:
     """Enough lanes for two vector registers, so that one waits while the other computes."""
     features = _host()[1].split(",")
-    return int(os.environ.get("LANES", 0)) or (
-        16 if "+avx512f" in features else 8 if "+avx2" in features else 4
-    )
+    return 16 if "+avx512f" in features else 8 if "+avx2" in features else 4
 
 
 class Code:

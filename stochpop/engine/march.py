@@ -81,8 +81,17 @@ def _write_march(w: Writer) -> None:
                 with w.when(w.let(f"icmp ne i64 {w.read(leg, 4, 'i64')}, 0")):
                     out = w.let(f"load ptr, ptr {cursor}")
                     copy("%recorded", CLOCK_SLOTS, out, "%width", into_slots=False)
-                    w.line(f"store ptr {w.at(out, record_size)}, ptr {cursor}")
+                    w.line(f"store ptr {(following := w.at(out, record_size))}, ptr {cursor}")
+                    _prefetch(w, following)
             copy("%state_size", CLOCK_SLOTS, state, "%width", into_slots=False)
+
+
+def _prefetch(w: Writer, record: str) -> None:
+    """The rows of a record lie far apart, so they are fetched while the steps to it are taken."""
+    with w.loop(0, "%recorded") as row:
+        first = w.at(record, w.let(f"mul i64 {row}, %width"))
+        for lane in sorted({*range(0, w.lanes, 8), w.lanes - 1}):
+            w.line(f"call void @llvm.prefetch.p0(ptr {w.at(first, lane)}, i32 1, i32 3, i32 1)")
 
 
 def _write_leg(w: Writer, leg: str) -> None:

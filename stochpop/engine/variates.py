@@ -39,7 +39,7 @@ def uniform(generator: Generator) -> Lanes:
 
 def exponential(generator: Generator) -> Lanes:
     """Exponential with mean 1."""
-    return -log(uniform(generator))
+    return log(uniform(generator), -1.0)
 
 
 def normals(generator: Generator, count: int) -> list[Lanes]:
@@ -85,13 +85,13 @@ def poisson(generator: Generator, mean: Lanes) -> Lanes:
     return word.graph.apply("poisson", mean, as_real(word))
 
 
-def log(x: Lanes) -> Lanes:
-    """The natural logarithm of a positive, normal number: x = 2ᵉ m, with m between √½ and √2."""
+def log(x: Lanes, factor: float = 1.0) -> Lanes:
+    """A multiple of ln x, for a positive, normal x = 2ᵉ m, with m between √½ and √2."""
     shifted = as_bits(x) + (_ONE - _ROOT_HALF)
     e = as_real((shifted >> 52) | _TWO_TO_52) - (2.0**52 + 1023)
     m = as_real((shifted & _FRACTION) + _ROOT_HALF)
     s = (m - 1.0) / (m + 1.0)
-    return e * math.log(2) + s * _series(_ATANH, s * s)
+    return e * (factor * math.log(2)) + s * _series([factor * c for c in _ATANH], s * s)
 
 
 def _one_to_two(word: Lanes) -> Lanes:

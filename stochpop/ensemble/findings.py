@@ -90,10 +90,11 @@ def deviations(ensemble: Ensemble, exact: Ensemble) -> dict[str, Deviation]:
 def findings(ensemble: Ensemble, limit: DataArray) -> dict[str, Finding]:
     chance = _by_chance(ensemble)
     died = dict(zip(ensemble.scheme.species, ensemble.died_out.values, strict=True))
-    arrays = (limit, ensemble.mean, ensemble.variance**0.5, ensemble.standard_error)
+    spreads, errors = np.sqrt(ensemble.variance.values), ensemble.standard_error.values
+    arrays = (limit.values, ensemble.mean.values, spreads, errors)
     found = {}
     for name, exact, mean, spread, error in zip(
-        limit.species.values.tolist(), *(array.values.T for array in arrays), strict=True
+        limit.species.values.tolist(), *(array.T for array in arrays), strict=True
     ):
         with np.errstate(all="ignore"):
             gap = np.nan_to_num(np.abs(mean - exact))
@@ -103,7 +104,7 @@ def findings(ensemble: Ensemble, limit: DataArray) -> dict[str, Finding]:
             at = int(np.argmax(gap))
             found[name] = Finding(
                 gap=float(mean[at] - exact[at]),
-                time=float(limit.time[at]),
+                time=float(limit.time.values[at]),
                 error=float(error[at]),
                 explained=not real[at],
                 relative_gap=float(np.where(real, gap / level, 0.0).max()),

@@ -17,13 +17,18 @@ if TYPE_CHECKING:
 
 def labelled(name: str, values: Any, **axes: Any) -> DataArray:
     """A read-only array whose dimensions are the keywords, in their order."""
-    from xarray import DataArray
+    from pandas import Index
+    from xarray import DataArray, Variable
 
     data = np.asarray(values, dtype=float)
     data.flags.writeable = False
-    return DataArray(
-        data, {axis: np.asarray(labels) for axis, labels in axes.items()}, list(axes), name
-    )
+    # Given plain arrays, xarray would import all of Dask, if it is there, to look at their type.
+    coordinates = {axis: Index(np.asarray(own), dtype=_kind(own)) for axis, own in axes.items()}
+    return DataArray(Variable(list(axes), data, fastpath=True), coordinates, list(axes), name)
+
+
+def _kind(labels: Any) -> type | None:
+    return object if np.asarray(labels).dtype.kind == "U" else None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -66,5 +71,6 @@ class Ensemble(Displayed):
     @property
     def standard_error(self) -> DataArray:
         """The Monte-Carlo error of the mean."""
-        variance = self.variance * (self.seed is not None)
-        return ((variance / self.path_count) ** 0.5).rename("standard_error")
+        errors = np.sqrt(self.variance.values * (self.seed is not None) / self.path_count)
+        axes = {"time": self.mean.time.values, "species": self.mean.species.values}
+        return labelled("standard_error", errors, **axes)

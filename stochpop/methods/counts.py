@@ -12,7 +12,7 @@ from stochpop.engine.trace import Lanes
 from stochpop.errors import InputError
 from stochpop.methods import events
 from stochpop.methods.course import Course
-from stochpop.methods.system import System, Way, times_coefficient
+from stochpop.methods.system import System, Term, Way, summed, term
 from stochpop.model.evaluation import power
 from stochpop.model.expression import Expression
 from stochpop.model.intervals import Range, Window
@@ -75,16 +75,16 @@ class Counting:
         value: Callable[[Expression], Lanes],
         note: Callable[[Lanes], None],
     ) -> list[Lanes]:
-        def rate(way: Way) -> Lanes:
+        def rate(way: Way) -> Term:
             signed = self._firing(way, counts, value(way.step.forward))
             if not way.varies:
                 return signed
-            note(signed)
-            return np.maximum(signed, 0.0)
+            note(whole := summed([signed]))
+            return [np.maximum(whole, 0.0)]
 
-        return [sum(map(rate, jump.ways)) for jump in self._network.jumps]
+        return [summed(map(rate, jump.ways)) for jump in self._network.jumps]
 
-    def _firing(self, way: Way, counts: Sequence[Lanes], coefficient: Lanes) -> Lanes:
+    def _firing(self, way: Way, counts: Sequence[Lanes], coefficient: Lanes) -> Term:
         """Ω s, or zero if the step lacks one of the individuals that it needs."""
         step, scheme, size = way.step, self._scheme, self.system.size
         met = [
@@ -92,7 +92,7 @@ class Counting:
         ]
         if step.whole:
             enough = (count >= m for count, m, fixed in met if not fixed)
-            return np.where(reduce(np.logical_and, enough, True), size * coefficient, 0.0)
+            return [np.where(reduce(np.logical_and, enough, True), size * coefficient, 0.0)]
         factors: list[Lanes] = []
         for count, m, fixed in met:
             if scheme.counting == "power":
@@ -102,7 +102,7 @@ class Counting:
                 fewer = (count - taken for taken in range(int(m)))
                 factors += (np.maximum(factor, 0.0) if fixed else factor for factor in fewer)
         scale = power(size, 1 - sum(m for _, m, _ in met))
-        return times_coefficient(way, coefficient * scale, factors)
+        return term(way, coefficient * scale, factors)
 
     def after_events(
         self, watch: events.Watch, t: Lanes, due: Collection[int] | None = None

@@ -51,7 +51,17 @@ def advance(counting: Counting, state: State, clock: Clock) -> State:
     wait = next_jump(counting, state, clock.end, generator)
     counts = Vector(state["counts"])
     changed = settle(counting, state, wait.after(counts), wait, clock.end)
+    if overshoots(counting.system.network):
+        changed = {**changed, "counts": counts + wait.change}
     return {**changed, "shown": counts, RANDOM: generator.state}
+
+
+def overshoots(network: Network) -> bool:
+    """Whether a path also makes the first jump after its end, so that its last state is `shown`.
+
+    Then the next rates need not wait for the division that gives the time, which saves a seventh.
+    """
+    return not (network.varies or network.watched or network.timing)
 
 
 def next_jump(

@@ -14,7 +14,7 @@ from stochpop.engine.program import RANDOM, Clock, Program, State
 from stochpop.engine.race import TIME, Race
 from stochpop.engine.trace import Lanes
 from stochpop.errors import ComputationError
-from stochpop.methods import events, timing
+from stochpop.methods import events, exact, timing
 from stochpop.methods.boundary import store
 from stochpop.methods.counts import Counting, starting_counts
 from stochpop.methods.course import Course
@@ -129,7 +129,7 @@ class _Run:
         kernel, batch, timeline = self._kernel, self._batch, self._course.timeline
         start, end = timeline.leave[earlier], timeline.arrive[stop]
         over = timing.is_over(self._course.system, batch)
-        batch[TIME][0] = np.where(over, np.inf, start)
+        batch[TIME][0], batch["shown"][...] = np.where(over, np.inf, start), batch["counts"]
         steps = 1 + _WORK_BETWEEN_TICKS // (kernel.cost * kernel.lanes)
         for finished, busy in kernel.run(batch, times, end, out, steps):
             now = np.minimum(kernel.in_lanes(batch, TIME)[0, busy], end)
@@ -141,6 +141,8 @@ class _Run:
             done = reached / (batch.count * self._course.until)
             self._tick(done - self._done)
             self._done = done
+        if self._sampler.dt is None and exact.overshoots(self._course.network):
+            batch["counts"][...] = batch["shown"]
 
     def _fire(self, stop: int) -> None:
         batch, timeline, counting = self._batch, self._course.timeline, self._counting

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochpop.engine.trace import Lanes
-from stochpop.methods.system import Change, Jump, Network, System
+from stochpop.methods.system import Change, Jump, Network, System, summed
 from stochpop.methods.vector import Vector
 from stochpop.model import limits
 from stochpop.model.evaluation import Scope
@@ -114,7 +114,7 @@ class Langevin:
         return self._system.network.combine([(direction, np.sqrt(variance))])
 
     def _rate(self, jump: Jump, scope: Scope) -> Lanes:
-        return sum(self._system.rate(way, scope) for way in jump.ways)
+        return summed(self._system.rate_term(way, scope) for way in jump.ways)
 
     def _factored(self, variances: list[Lanes], z: Sequence[Lanes]) -> list[tuple[Change, Lanes]]:
         """L √D z, where L D Lᵀ is the covariance. A pivot that vanishes contributes nothing."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,9 @@ from stochpop.model.steps import Step
 
 Change = tuple[tuple[int, float], ...]
 """A vector r, as the row and the amount of each entry that is not zero."""
+
+Term = list[Lanes]
+"""A rate, as a coefficient and the factors that it is still to be multiplied by."""
 
 
 class Way(NamedTuple):
@@ -143,29 +147,32 @@ class System:
     def limit_rates(self, x: Sequence[Lanes], t: Lanes) -> list[Lanes]:
         """The rate of each jump as Ω → ∞."""
         scope = self.scope(x, t)
-        return [sum(self._plain_rate(w, scope) for w in jump.ways) for jump in self.network.jumps]
+        return [
+            summed(self._plain_term(w, scope) for w in jump.ways) for jump in self.network.jumps
+        ]
 
-    def _plain_rate(self, way: Way, scope: Scope) -> Lanes:
-        coefficient = scope.value(way.step.forward)
-        if way.step.whole:
-            return coefficient
-        factors = (power(scope[name], count) for name, count in way.step.reactants)
-        return times_coefficient(way, coefficient, factors)
+    def _plain_term(self, way: Way, scope: Scope) -> Term:
+        reactants = () if way.step.whole else way.step.reactants
+        factors = [power(scope[name], count) for name, count in reactants]
+        return term(way, scope.value(way.step.forward), factors)
 
     def rate(self, way: Way, scope: Scope) -> Lanes:
         """s, at a state that is not negative. It is zero where the step lacks its reactants."""
+        return summed([self.rate_term(way, scope)])
+
+    def rate_term(self, way: Way, scope: Scope) -> Term:
         step, scheme = way.step, self.network.scheme
         coefficient = scope.value(step.forward)
         if step.whole:
             present = (scope[name] > 0.0 for name, _ in step.reactants if name not in scheme.fixed)
-            return np.where(reduce(np.logical_and, present, True), coefficient, 0.0)
+            return [np.where(reduce(np.logical_and, present, True), coefficient, 0.0)]
         individual = self.individual if scheme.counting == "combinatorial" else 0.0
-        factors = (
+        factors = [
             np.maximum(scope[name] - taken * individual, 0.0) if taken else scope[name]
             for name, count in step.reactants
             for taken in range(int(count))
-        )
-        return times_coefficient(way, coefficient, factors)
+        ]
+        return term(way, coefficient, factors)
 
     def lowest_rate(self, scope: Scope) -> Lanes:
         """The least of the rates that could turn negative, or 0."""
@@ -173,10 +180,23 @@ class System:
         return reduce(np.minimum, rates, 0.0)
 
 
-def times_coefficient(way: Way, coefficient: Lanes, factors: Iterable[Lanes]) -> Lanes:
-    if not way.varies:
-        return reduce(lambda product, factor: product * factor, factors, coefficient)
+def term(way: Way, coefficient: Lanes, factors: list[Lanes]) -> Term:
+    if not way.varies or not factors:
+        return [coefficient, *factors]
     # Where nobody is left, a coefficient such as beta/N is infinite, and still nothing happens.
-    product = reduce(lambda product, factor: product * factor, factors, 1.0)
+    product = reduce(mul, factors)
     usable = np.not_equal(product, 0.0) | (np.absolute(coefficient) < np.inf)
-    return np.where(usable, coefficient, 0.0) * product
+    return [np.where(usable, coefficient, 0.0) * product]
+
+
+def summed(terms: Iterable[Term]) -> Lanes:
+    """Terms with the same first factor take it once, which halves the work of a community."""
+    alike: dict[int, list[Term]] = {}
+    for own in terms:
+        alike.setdefault(id(own[1] if own[1:] else own), []).append(own)
+    return sum(
+        sum(reduce(mul, own[2:], own[0]) for own in group) * group[0][1]
+        if group[1:]
+        else reduce(mul, group[0])
+        for group in alike.values()
+    )

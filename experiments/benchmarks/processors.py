@@ -1,0 +1,93 @@
+"""The kernels on plainer instruction sets, and how near they come to the processor's limit.
+
+The limit is measured too: the best rate of independent additions and multiply-adds, and the rate
+of roots and divisions, which have a unit of their own. A kernel takes at least the longer of the
+two times that its operations need at those rates.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from cases import BENCHMARK
+from harness import in_turns
+from scale import python
+
+from stochpop.engine.kernel import Batch, Kernel
+from stochpop.engine.march import LEG, March
+from stochpop.engine.program import Program, State
+from stochpop.engine.trace import Lanes
+from stochpop.errors import InputError
+from stochpop.methods import exact
+from stochpop.methods.course import Course
+from stochpop.methods.diffusion import Diffusion, DiffusionSampler
+from stochpop.methods.jumping import MAX_EVENTS, JumpSampler
+from stochpop.methods.registry import LANGEVIN
+from stochpop.methods.system import Network
+
+EVENTS = 568_600
+FREE = ("as_bits", "as_real")
+PROBES: dict[str, Callable[[int, Lanes], Lanes]] = {
+    "plain": lambda n, x: x * 0.5 + 0.7 if n % 2 else x + 1e-9,
+    "sqrt": lambda n, x: np.sqrt(x + 1.1),
+    "divide": lambda n, x: 1.7 / x,
+}
+
+
+def probe(operation: Callable[[int, Lanes], Lanes]) -> Callable[[], object]:
+    """It takes 6 chains of 100 operations in 64 lanes through 4,000 steps."""
+
+    def advance(state: State, *_: object) -> State:
+        x = state["x"]
+        for _ in range(100):
+            x = [operation(n, own) for n, own in enumerate(x)]
+        return {"x": x}
+
+    kernel = March(Program(advance, {"x": 6}, 0), 0)
+    batch = Batch(kernel, 64, {"x": 1.3}, kernel.program.inputs([]))
+    return partial(kernel.run, batch, np.array([(0, 1, 1, 4000, 0, 0)], dtype=LEG))
+
+
+def measure() -> None:
+    network = Network(BENCHMARK.scheme)
+    course, kernels, works = Course(network, BENCHMARK.scheme, np.array([10.0])), {}, {}
+    for name in ("euler", "trapezoidal"):
+        diffusion = Diffusion(network, LANGEVIN[name], "gaussian")
+        kernels[name] = diffusion.kernel, 4096 * 1000
+        works[name] = partial(DiffusionSampler(diffusion, 0.01).sample, course, 1, 0, 4096, id)
+    jumps = JumpSampler(network, exact.advance, MAX_EVENTS)
+    kernels["exact"], works["exact"] = (
+        (jumps.kernel, 64 * EVENTS),
+        partial(jumps.sample, course, 1, 0, 64, id),
+    )
+    found = in_turns(5, works | {name: probe(operation) for name, operation in PROBES.items()})
+    each = {name: found[name][0] / (600 * 64 * 4000) for name in PROBES}
+    cells = [
+        report(name, kernel, found[name][0] / n, each) for name, (kernel, n) in kernels.items()
+    ]
+    print("; ".join(cells))
+
+
+def report(name: str, kernel: Kernel, seconds: float, each: dict[str, float]) -> str:
+    counts = Counter(step.operation for step in kernel.program.instructions)
+    total = sum(count for operation, count in counts.items() if operation not in FREE)
+    least = max(
+        total * each["plain"], sum(counts[slow] * each[slow] for slow in ("sqrt", "divide"))
+    )
+    return f"{name} {seconds * 1e9:.1f} ns, {total} operations, {least / seconds:.0%} of the limit"
+
+
+def instruction_sets() -> None:
+    print("The bare kernels, for a path and a step or an event")
+    for name in ("", "avx2", "sse2"):
+        print(f"  {name or 'this processor'}: {python(__file__, STOCHPOP_PROCESSOR=name)}", end="")
+
+
+if __name__ == "__main__":
+    try:
+        measure()
+    except InputError:
+        print("not on this processor")

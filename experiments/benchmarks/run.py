@@ -1,0 +1,26 @@
+"""Measures all that `docs/performance.md` reports. Name some parts to run only those."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from contextlib import nullcontext
+
+import jumps
+import langevin
+import processors
+import scale
+from harness import machine, one_core
+
+ON_ONE_CORE = (langevin.steps, langevin.time_to_accuracy, jumps.events, processors.instruction_sets)
+ON_ALL = (scale.workers, scale.sweep, scale.start_to_exit, scale.large_schemes, scale.memory)
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    parts = {part.__name__: part for part in (*ON_ALL, *ON_ONE_CORE)}
+    if not parts.keys() >= set(sys.argv[1:]):
+        raise SystemExit(f"The parts are: {', '.join(parts)}")
+    print(machine())
+    for name in sys.argv[1:] or parts:
+        with one_core() if parts[name] in ON_ONE_CORE else nullcontext():
+            parts[name]()

@@ -1,0 +1,91 @@
+"""Workers, sweeps, the wait for a first result, large schemes, and memory."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from cases import BENCHMARK, competitors
+from harness import in_turns
+
+import stochpop
+
+
+def python(*arguments: str, **variables: str) -> str:
+    """What a new process prints. It keeps its bytecode, as an installed package does."""
+    environment = {**os.environ, **variables, "PYTHONDONTWRITEBYTECODE": ""}
+    command = [sys.executable, "-W", "ignore", *arguments]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+    return done.stdout
+
+
+def workers() -> None:
+    run = partial(stochpop.simulate, BENCHMARK.scheme, seed=1)
+    for method, options in (
+        ("trapezoidal", {"dt": 0.01, "paths": 250_000}),
+        ("exact", {"paths": 2048}),
+    ):
+        works = {str(jobs): partial(run, method=method, jobs=jobs, **options) for jobs in (1, 2)}
+        one, two = (seconds for seconds, _ in in_turns(3, works).values())
+        print(f"Two workers, {method}: {one:.2f} s and {two:.2f} s ({one / two:.2f}×)", flush=True)
+
+
+def sweep() -> None:
+    options, over = {"dt": 0.01, "seed": 1}, {"a1": np.linspace(15.8, 16.2, 100)}
+    works = {
+        "whole": partial(stochpop.simulate, BENCHMARK.scheme, paths=100_000, points=2, **options),
+        "swept": partial(stochpop.sweep, BENCHMARK.scheme, over, paths=1000, **options),
+    }
+    whole, swept = (seconds for seconds, _ in in_turns(3, works).values())
+    print(f"100 points of 1,000 paths: {swept:.2f} s, {swept / whole:.2f}× one such ensemble")
+
+
+def start_to_exit() -> None:
+    works = {
+        "imports": partial(python, "-c", "import sympy, scipy.integrate, xarray"),
+        "compare": partial(python, "-m", "stochpop", "compare", "predator-two-preys"),
+    }
+    imports, compare = (seconds for seconds, _ in in_turns(6, works).values())
+    print(f"compare, start to exit: {compare:.2f} s, {compare / imports:.2f}× the imports")
+
+
+def large_schemes() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        stochpop.save(competitors(50), file := Path(folder, "fifty.toml"))
+        command = partial(python, "-m", "stochpop", "run", str(file), "--until", "10")
+        ((first, _),) = in_turns(3, {"run": command}).values()
+    print(f"50 species, 1,000 paths to t = 10, start to exit: {first:.2f} s")
+
+    def run(count: int, until: float) -> None:
+        scheme = competitors(count)
+        stochpop.simulate(scheme, until=until, dt=0.01, points=2, paths=256, seed=1, jobs=1)
+
+    works = {f"{n} {t}": partial(run, n, t) for n in (50, 159) for t in (0.01, 4.01)}
+    times = np.reshape([seconds for seconds, _ in in_turns(2, works).values()], (2, 2))
+    set_up, step = times[:, 0], np.diff(times)[:, 0] / (400 * 256) * 1e6
+    print(f"2,550 and 25,440 steps: set-up {set_up[0]:.2f} and {set_up[1]:.2f} s ", end="")
+    print(
+        f"({set_up[1] / set_up[0]:.1f}×); a path's step {step[0]:.1f} and {step[1]:.1f} µs ", end=""
+    )
+    print(f"({step[1] / step[0]:.1f}×)", flush=True)
+
+
+_PEAK = """
+import sys, stochpop
+stochpop.simulate(stochpop.load(sys.argv[1]), until=0.2, points=21, dt=0.01, paths=int(sys.argv[2]))
+peaks = [line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")]
+print(peaks[0])
+"""
+
+
+def memory() -> None:
+    if not Path("/proc/self/status").exists():
+        return
+    file = str(Path(__file__).with_name("predator-two-preys.toml"))
+    less, more = (int(python("-c", _PEAK, file, str(10**n))) / 1024 for n in (6, 7))
+    print(f"Peak memory of 10⁶ and 10⁷ paths: {less:.0f} and {more:.0f} MB ({more / less:.2f}×)")

@@ -1,0 +1,66 @@
+"""The kernels on other processors than this one."""
+
+import llvmlite.binding as llvm
+import numpy as np
+import pytest
+from pytest import approx
+
+import stochpop
+from stochpop import InputError, Scheme
+from stochpop.engine import kernel, machine
+
+SCHEME = Scheme.from_steps("0 -> x @ 300*(1 + floor(t)); x -> 0 @ exp(0*x)", {"x": 200})
+METHODS = ("euler", "trapezoidal", "w2ito1", "dri1", "exact", "tau-leap")
+
+
+@pytest.fixture
+def processor(monkeypatch):
+    def choose(name):
+        monkeypatch.setenv("STOCHPOP_PROCESSOR", name)
+        machine._host.cache_clear()
+        machine._compiled.cache_clear()
+
+    yield choose
+    choose("")
+
+
+def run(method, paths):
+    return stochpop.simulate(
+        SCHEME, method=method, until=1, points=2, dt=0.002, paths=paths, seed=1
+    )
+
+
+@pytest.mark.parametrize("name", ["avx2", "sse2"])
+def test_plainer_instructions_give_the_right_moments_and_the_same_paths(processor, name):
+    best = {method: run(method, 50).paths.values for method in METHODS}
+    processor(name)
+    try:
+        lanes = machine.preferred_lanes()
+    except InputError:
+        pytest.skip(f"this processor has no {name}")
+    assert lanes == {"avx2": 8, "sse2": 4}[name]
+    p = np.exp(-1)
+    mean, variance = 200 * p + 300 * (1 - p), 200 * p * (1 - p) + 300 * (1 - p)
+    for method in METHODS:
+        ensemble = run(method, 4000)
+        assert ensemble.paths.values[:50] == approx(best[method], rel=1e-10)
+        assert ensemble.mean[-1].item() == approx(mean, abs=4 * np.sqrt(variance / 4000))
+        assert ensemble.variance[-1].item() == approx(variance, rel=4 * np.sqrt(2 / 4000))
+
+
+@pytest.mark.parametrize("triple", ["aarch64-unknown-linux-gnu", "arm64-apple-darwin"])
+def test_the_kernels_compile_for_arm(monkeypatch, triple):
+    texts, compile_module = [], kernel.compile_module
+    monkeypatch.setattr(kernel, "preferred_lanes", lambda: 4)
+    monkeypatch.setattr(
+        kernel, "compile_module", lambda text: texts.append(text) or compile_module(text)
+    )
+    for method in ("trapezoidal", "exact", "tau-leap"):
+        run(method, 1)
+    monkeypatch.setattr(kernel, "LARGEST_COMPILED", -1)
+    run("euler", 1)
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    target = llvm.Target.from_triple(triple).create_target_machine(opt=2)
+    code = [target.emit_assembly(llvm.parse_assembly(text)) for text in set(texts)]
+    assert sum(".2d" in text for text in code) >= 4  # NEON's vectors of two doubles.
