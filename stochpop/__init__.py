@@ -52,7 +52,9 @@ if TYPE_CHECKING:
     from stochpop.formats.catalog import load
     from stochpop.model.scheme import Scheme
     from stochpop.storage.archive import read, save
+    from stochpop.storage.documents import Report
     from stochpop.views.figures import plot
+    from stochpop.views.report.document import report
 
 __all__ = [
     "Attractor",
@@ -83,6 +85,7 @@ __all__ = [
     "Permanence",
     "Portrait",
     "Regression",
+    "Report",
     "Reproduction",
     "Risk",
     "Scheme",
@@ -105,6 +108,7 @@ __all__ = [
     "portrait",
     "read",
     "regress",
+    "report",
     "save",
     "simulate",
     "solve_path",
@@ -149,7 +153,9 @@ _HOMES = {
     "formats.catalog": ("load",),
     "model.scheme": ("Scheme",),
     "storage.archive": ("read", "save"),
+    "storage.documents": ("Report",),
     "views.figures": ("plot",),
+    "views.report.document": ("report",),
 }
 
 if not TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from stochpop.cli import analyses, controls, ensembles, fits, risks, schemes
+from stochpop.cli import analyses, controls, ensembles, fits, reports, risks, schemes
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -51,4 +51,5 @@ app.command("bifurcation")(analyses.bifurcation)
 app.command("fit")(fits.fit)
 app.command("regress")(fits.regress)
 app.command("control")(controls.control)
+app.command("report")(reports.report)
 app.command("convert")(schemes.convert)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from stochpop.cli.options import flag_of
@@ -17,6 +18,17 @@ if TYPE_CHECKING:
 def print_warnings(messages: Iterable[str]) -> None:
     for message in messages:
         print(f"Warning: {message}", file=sys.stderr)
+
+
+@contextmanager
+def flagged() -> Iterator[None]:
+    """An error in a keyword names its flag."""
+    try:
+        yield
+    except InputError as error:
+        if len(error.key) == 1 and not error.place:
+            error.place = flag_of(error.key[0])
+        raise
 
 
 def deliver(
@@ -38,13 +50,9 @@ def deliver(
     if out is not None:
         destination(out, [".csv", ".nc", *[".toml"] * schemes])
     figure = None if plot is None else destination(plot, [".png", ".svg", ".pdf"])
-    try:
+    with flagged():
         result = compute()
         ensemble = overlay() if overlay else None
-    except InputError as error:
-        if len(error.key) == 1 and not error.place:
-            error.place = flag_of(error.key[0])
-        raise
     doubts = [*result.warnings, *(ensemble.warnings if ensemble else ())]
     if out is not None:
         from stochpop.storage.archive import write

@@ -20,11 +20,12 @@ from stochpop.errors import InputError, warn
 from stochpop.fitting.cautions import of_rounding
 from stochpop.fitting.results import Fit, Fits, Regression
 from stochpop.formats.catalog import write_scheme
-from stochpop.formats.files import PathLike, destination, replacing
+from stochpop.formats.files import PathLike, destination, replacing, write_text
 from stochpop.formats.reader import read_scheme
 from stochpop.formats.writer import scheme_text
 from stochpop.model.scheme import Scheme
 from stochpop.storage.datasets import put_together, take_apart
+from stochpop.storage.documents import Report
 from stochpop.storage.tables import write_csv
 
 Result: TypeAlias = (
@@ -45,18 +46,22 @@ Result: TypeAlias = (
 FORMAT = 1
 
 
-def save(result: Result | Scheme, path: PathLike) -> None:
+def save(result: Result | Scheme | Report, path: PathLike) -> None:
     """Write a result as `.nc` (whole) or `.csv`, or a scheme as `.toml` or `.xml`.
 
-    A fit or a control gives its scheme as `.toml`. The file is written whole or not at all.
+    A fit or a control gives its scheme as `.toml`, and a report is `.html`. The file is written
+    whole or not at all.
     """
     warn(write(result, path))
 
 
-def write(result: Result | Scheme, path: PathLike) -> list[str]:
+def write(result: Result | Scheme | Report, path: PathLike) -> list[str]:
     """What `save` does, with the warnings returned."""
     if isinstance(result, Scheme):
         return write_scheme(result, path)
+    if isinstance(result, Report):
+        write_text(destination(path, [".html", ".htm"]), result.html)
+        return []
     if isinstance(result, Control) and Path(path).suffix.lower() == ".toml":
         return write_scheme(result.scheme, path)
     if isinstance(result, Fits | Fit) and Path(path).suffix.lower() == ".toml":

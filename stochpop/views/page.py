@@ -77,15 +77,18 @@ def _aligned(table: Table) -> str:
 
 
 def as_html(page: Page) -> str:
-    def row(cells: Sequence[str], tag: str) -> str:
-        return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+    def row(cells: Sequence[str], tag: str, left: int) -> str:
+        starts = (tag + ' style="text-align: left"' * (n < left) for n in range(len(cells)))
+        each = zip(starts, map(escape, cells), strict=True)
+        return f"<tr>{''.join(f'<{start}>{cell}</{tag}>' for start, cell in each)}</tr>"
 
     def part(item: str | Table | Lines) -> str:
         if isinstance(item, Lines):
             return "<pre>" + escape("\n".join(item)) + "</pre>"
         if isinstance(item, str):
             return "<p>" + escape(item).replace("\n", "<br>") + "</p>"
-        return f"<table>{row(item.header, 'th')}{''.join(row(r, 'td') for r in item.rows)}</table>"
+        head = row(item.header, "th", item.left) * any(item.header)
+        return f"<table>{head}{''.join(row(r, 'td', item.left) for r in item.rows)}</table>"
 
     # The classes keep a notebook from typesetting what stands between a user's dollar signs.
     body = "".join(part(item) for item in page if item)

@@ -17,7 +17,7 @@ from stochpop.model.scheme import Scheme
 from stochpop.model.symbolic import Expr
 
 _OUR_NAMES = {function.sympy: name for name, function in FUNCTIONS.items()}
-_GREEK = re.compile(
+GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|"
     "upsilon|phi|chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi|Psi|Omega"
 )
@@ -115,8 +115,8 @@ def _letter(word: str) -> str:
         if greek:
             spelt = greek[2].lower().replace("lamda", "lambda")
             spelt = spelt.title() if greek[1] == "CAPITAL" else spelt
-            word = spelt if _GREEK.fullmatch(spelt) else word
-    if _GREEK.fullmatch(word):
+            word = spelt if GREEK.fullmatch(spelt) else word
+    if GREEK.fullmatch(word):
         return rf"\{word}"
     return word if re.fullmatch(r"[A-Za-z]|[0-9]+", word) else _word(word)
 

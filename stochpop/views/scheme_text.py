@@ -47,8 +47,8 @@ def show_text(scheme: Scheme) -> str:
     sections = {
         "Steps": as_text([Table(("", "", ""), steps, left=3), _CHOSEN * scheme.derived]),
         "Events": _lines(map(str, scheme.events)),
-        "Values": _lines(_values(scheme)),
-        "Conserved totals": _lines(_totals(scheme)),
+        "Values": _lines(value_lines(scheme)),
+        "Conserved totals": _lines(total_lines(scheme)),
         "Matrices": _matrices(scheme),
         "Drift": _lines(_each("A[{}]", names, formulas.drift)),
         "Diffusion, which is symmetric; entries left out are zero": _lines(
@@ -79,7 +79,7 @@ def _each(pattern: str, names: list[str], column: Expr) -> Iterator[str]:
     return (f"{pattern.format(n)} = {as_reading(e)}" for n, e in zip(names, column, strict=True))
 
 
-def _values(scheme: Scheme) -> Iterator[str]:
+def value_lines(scheme: Scheme) -> Iterator[str]:
     if scheme.size != 1:
         yield f"{size_symbol(scheme)} = {number_text(scheme.size)} individuals to a unit"
     values = numbers(scheme)
@@ -90,7 +90,7 @@ def _values(scheme: Scheme) -> Iterator[str]:
     yield from (f"{name} = {text(formula)}" for name, formula in scheme.definitions.items())
 
 
-def _totals(scheme: Scheme) -> Iterator[str]:
+def total_lines(scheme: Scheme) -> Iterator[str]:
     values = numbers(scheme)
     for total in scheme.conserved:
         written = side_text(tuple(total.items())).replace("+ -1 ", "- ").replace("+ -", "- ")

@@ -19,6 +19,7 @@ from stochpop.ensemble.sweeps import Sweep
 from stochpop.fitting.results import Fit, Fits, Regression
 from stochpop.model.expression import number_text
 from stochpop.model.scheme import Scheme
+from stochpop.storage.documents import Report
 from stochpop.views import estimates, qualitative, steering
 from stochpop.views.page import Page, Table, counted, number, shortened, title
 
@@ -130,7 +131,8 @@ def _(result: Comparison) -> Page:
             for method, own in found.items()
         ]
         table = Table(["", "method", *header], rows, left=2)
-    heading = f"{title(result.scheme)}, the mean against the limit to t = {result.limit.time[-1]:g}"
+    until = result.limit.time.values[-1]
+    heading = f"{title(result.scheme)}, the mean against the limit to t = {until:g}"
     return [
         "\n".join([heading, *map(_how, ensembles)]),
         shortened(table, 40 * len(ensembles)),
@@ -216,6 +218,17 @@ def _(result: Extinction) -> Page:
         Table(header, rows),
         "The times are those of the paths in which it happened. This is the risk from demographic "
         "chance alone: bad years, catastrophes and errors in the rates add to it.",
+    ]
+
+
+@summarise.register
+def _(result: Report) -> Page:
+    omitted = (f"Left out, the {name}: {reason}." for name, reason in result.omitted.items())
+    verdict = result.comparison.verdict if result.comparison else ""
+    return [
+        f"{title(result.scheme)}, a report with seed {result.seed}",
+        verdict,
+        "\n".join(omitted),
     ]
 
 

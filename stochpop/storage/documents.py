@@ -1,0 +1,36 @@
+"""A report, as users get it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from html import escape
+
+from stochpop.analysis.findings import Equilibria, Portrait
+from stochpop.ensemble.comparison import Comparison
+from stochpop.ensemble.extinctions import Extinction
+from stochpop.model.display import Displayed
+from stochpop.model.scheme import Scheme
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Report(Displayed):
+    """One page on a scheme, and the results in it. One that was left out is None."""
+
+    scheme: Scheme
+    html: str
+    equilibria: Equilibria | None
+    portrait: Portrait | None
+    comparison: Comparison | None
+    extinction: Extinction | None
+    omitted: Mapping[str, str]
+    """The reason for each part that was left out."""
+    seed: int
+    warnings: tuple[str, ...]
+
+    def _repr_html_(self) -> str:
+        # In a frame, the page's style leaves the notebook's alone.
+        style = "width: 100%; height: 40rem; border: 0"
+        return (
+            f'<iframe sandbox title="report" style="{style}" srcdoc="{escape(self.html)}"></iframe>'
+        )

@@ -1,0 +1,117 @@
+"""Computes the parts of a report, and leaves out what does not apply or would take too long."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from stochpop.analysis.equilibria import equilibria
+from stochpop.analysis.portraits import portrait
+from stochpop.ensemble.comparison import compare
+from stochpop.ensemble.extinctions import extinction
+from stochpop.errors import Error, InputError, ModelWarning
+from stochpop.methods.course import Course
+from stochpop.methods.ode import Flow
+from stochpop.methods.registry import JUMPING, WITHOUT_SAMPLING, require_start
+from stochpop.methods.stability import rough_path, scout
+from stochpop.methods.system import Network
+from stochpop.model.scheme import Scheme
+
+R = TypeVar("R")
+
+_MOST_ANALYSED, _MOST_DRAWN = 30, 10
+_MOST_WORK = 3e11
+"""Operations for one ensemble: some ten seconds. A count, and no clock, so the page repeats."""
+
+
+class _LeftOut(Error):
+    pass
+
+
+class Contents:
+    def __init__(self, scheme: Scheme, run: Mapping[str, Any], workers: Mapping[str, Any]) -> None:
+        self._scheme, self._run, self._workers = scheme, run, workers
+        self.omitted: dict[str, str] = {}
+        self.equilibria = self._part(
+            "equilibria", lambda: equilibria(self._within(_MOST_ANALYSED, "equilibria"))
+        )
+        self.portrait = self._part(
+            "portrait",
+            lambda: portrait(self._within(_MOST_DRAWN, "portrait"), until=run.get("until")),
+        )
+        self.comparison = self._part(
+            "comparison", lambda: compare(scheme, method=self._methods, **self._options)
+        )
+        self.extinction = self._part(
+            "extinction", lambda: extinction(scheme, method=self._sampled(), **self._options)
+        )
+
+    def _part(self, name: str, compute: Callable[[], R]) -> R | None:
+        try:
+            with warnings.catch_warnings(action="ignore", category=ModelWarning):
+                return compute()
+        except Error as error:
+            reason = error.cause if isinstance(error, InputError) else str(error).split("\n")[0]
+            self.omitted[name] = reason.rstrip(".")
+            return None
+
+    def _within(self, most: int, command: str) -> Scheme:
+        if (count := len(self._scheme.species)) > most:
+            raise _LeftOut(f"{count} species would take too long here; the command {command} tries")
+        return self._scheme
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        given = {name: self._run.get(name) for name in ("until", "paths", "seed", "dt")}
+        return {**given, **self._workers}
+
+    @cached_property
+    def _course(self) -> Course:
+        if "until" not in self._run:
+            raise _LeftOut("the scheme has no end time; give one with --until")
+        return Course(Network(self._scheme), self._scheme, np.array([self._run["until"]]))
+
+    @cached_property
+    def _methods(self) -> list[str]:
+        """The scheme's own, and beside it the exact process, each if it is quick enough."""
+        own = self._run.get("method", "trapezoidal")
+        if own not in ("ode", "rk4"):
+            require_start(own, self._course)
+        quick = [m for m in dict.fromkeys([own, "exact"]) if self._work(m) <= _MOST_WORK]
+        if not quick:
+            raise _LeftOut(
+                "so many paths would take too long here; use fewer, or the command itself"
+            )
+        return quick
+
+    def _sampled(self) -> str:
+        drawing = [method for method in self._methods if method not in WITHOUT_SAMPLING]
+        if not drawing:
+            raise _LeftOut(f"{self._methods[0]} draws no paths, and exact cannot serve here")
+        return drawing[-1]
+
+    def _work(self, method: str) -> float:
+        course, paths = self._course, self._run.get("paths", 1000)
+        size, flow = len(course.network.ways), Flow(course.network, drift=True)
+        if method in WITHOUT_SAMPLING:
+            return 0.0
+        if method != "exact":
+            steps = max(400, 3 * scout(flow, course) * course.until)
+            steps = course.until / self._run["dt"] if "dt" in self._run else steps
+            return steps * (300 + 20 * size) * (paths + 600) * (1e4 if method == "sri2" else 1)
+        try:
+            require_start(JUMPING[0], course)
+        except InputError:
+            return np.inf
+        times, states, _ = zip(*rough_path(flow.problem(course)), strict=True)
+        with np.errstate(all="ignore"):
+            rates = course.system.limit_rates(list(np.transpose(states)), np.array(times))
+            total = sum(np.abs(rate) for rate in rates) + np.zeros(len(times))
+        events = (
+            course.scheme.size * np.trapezoid(total, times) * course.until / (times[-1] or np.nan)
+        )
+        return float(np.nan_to_num(events, nan=np.inf)) * (100 + 6 * size) * max(paths, 32)

@@ -1,0 +1,126 @@
+"""`report`: from a scheme to its page."""
+
+from __future__ import annotations
+
+import platform
+import shlex
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, StrictUndefined
+
+from stochpop.engine.generator import fresh_seed
+from stochpop.ensemble.settings import require_scheme
+from stochpop.errors import Error, located, warn
+from stochpop.formats.files import PathLike, destination, write_text
+from stochpop.formats.writer import scheme_text
+from stochpop.model.defaults import run_options, whole
+from stochpop.model.expression import number_text
+from stochpop.model.frozen import FrozenMap
+from stochpop.model.scheme import Scheme
+from stochpop.storage.documents import Report
+from stochpop.views.page import title
+from stochpop.views.report import sections
+from stochpop.views.report.contents import Contents
+
+_PARTS = {
+    "equilibria": ("Equilibria", None),
+    "portrait": ("Phase portrait", "Orbits of the limit, with its equilibria"),
+    "comparison": ("Chance against the limit", "The mean and the spread of each species over time"),
+    "extinction": ("Risk of extinction", "The share of paths in which each species lives on"),
+}
+_LIBRARIES = ("stochpop", "numpy", "scipy", "sympy", "llvmlite")
+
+
+def report(
+    scheme: Scheme,
+    *,
+    out: PathLike | None = None,
+    until: float | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    method: str | None = None,
+    dt: float | None = None,
+    jobs: int | None = None,
+    progress: bool | None = None,
+) -> Report:
+    """One HTML page on a scheme, which needs no network. It is written to `out`, if that is given.
+
+    The other options are those of `simulate`.
+    """
+    require_scheme(scheme)
+    target = None if out is None else destination(out, [".html", ".htm"])
+    given = {"until": until, "paths": paths, "seed": seed, "method": method, "dt": dt}
+    result = composed(scheme, ["scheme.toml"], given, {"jobs": jobs, "progress": progress})
+    if target is not None:
+        write_text(target, result.html)
+    warn(message for message in result.warnings if message not in scheme.warnings)
+    return result
+
+
+def composed(
+    scheme: Scheme, source: Sequence[str], given: Mapping[str, Any], workers: Mapping[str, Any]
+) -> Report:
+    """`source` is the words that give the scheme on a command line."""
+    options = dict(run_options(given))
+    options.setdefault("seed", scheme.run.get("seed", fresh_seed()))
+    with located("jobs"):
+        whole(1 if workers["jobs"] in (None, -1) else workers["jobs"], 1, 4096)
+    contents = Contents(scheme, {**scheme.run, **options}, workers)
+    results, omitted = {name: getattr(contents, name) for name in _PARTS}, contents.omitted
+    doubts = (message for own in (scheme, *results.values()) if own for message in own.warnings)
+    warnings = tuple(dict.fromkeys(doubts))
+    flags = (
+        word
+        for name, value in options.items()
+        for word in (f"--{name}", number_text(value) if isinstance(value, float) else str(value))
+    )
+    text = Path(__file__).with_name("template.html").read_text(encoding="utf-8")
+    html = (
+        Environment(autoescape=True, undefined=StrictUndefined)
+        .from_string(text)
+        .render(
+            scheme=scheme,
+            title=title(scheme, with_size=False),
+            **sections.of_scheme(scheme),
+            formulas=_formulas(scheme, omitted),
+            parts=[
+                {
+                    "id": name,
+                    "heading": heading,
+                    "shown": results[name] and sections.of_result(results[name], figure),
+                }
+                for name, (heading, figure) in _PARTS.items()
+            ],
+            omitted=omitted,
+            verdict=contents.comparison and contents.comparison.verdict,
+            warnings=warnings,
+            command=shlex.join(["stochpop", "report", *source, *flags]),
+            versions=[
+                *(f"{n} {version(n)}" for n in _LIBRARIES),
+                f"Python {platform.python_version()}",
+            ],
+            text=scheme_text(scheme),
+        )
+    )
+    return Report(
+        scheme=scheme,
+        html=html,
+        **results,
+        omitted=FrozenMap(omitted),
+        seed=options["seed"],
+        warnings=warnings,
+    )
+
+
+def _formulas(scheme: Scheme, omitted: dict[str, str]) -> Mapping[str, Any]:
+    if len(scheme.steps) > sections.MOST_TYPESET_STEPS:
+        omitted["formulas"] = f"{len(scheme.steps):,} steps are too many; the command show has them"
+        return {}
+    try:
+        return sections.formulas(scheme)
+    except Error:
+        omitted["formulas"] = "they are too involved to typeset; the command show has them"
+        return {}
