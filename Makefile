@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint wheel benchmark figures
+.PHONY: demo test lint wheel benchmark experiments figures
 
 demo: .venv/.installed
 	$(BIN)/stochpop compare predator-two-preys --paths 10000 --seed 1 --plot demo.png
@@ -21,9 +21,11 @@ wheel: .venv/.with-lint
 	$(BIN)/python -m build --wheel
 
 benchmark: .venv/.with-benchmark
-	$(BIN)/python -W ignore experiments/benchmarks/langevin.py
-	$(BIN)/python -W ignore experiments/benchmarks/jumps.py
-	$(BIN)/python -W ignore experiments/benchmarks/sweep.py
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python experiments/benchmarks/run.py
+
+experiments: .venv/.installed
+	for name in demidova petrov seitkulova yermekbayeva agreement; do \
+	  $(BIN)/python experiments/$$name.py || exit 1; echo "Wrote experiments/$$name.md"; done
 
 figures: .venv/.installed
 	cd docs/figures && PATH="$(abspath $(BIN)):$$PATH" sh draw.sh
