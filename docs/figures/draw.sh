@@ -8,3 +8,8 @@ stochpop portrait rosenzweig-macarthur --size 2000 --paths 2 --seed 1 --plot pla
 stochpop portrait predator-two-preys --scenario bistable --plot space.png
 stochpop portrait predator-prey-competition --axes t,x,y --plot integral.png
 stochpop bifurcation predator-two-preys --scenario limit-cycle --over a1=15:17 --plot bifurcation.png
+stochpop control harvest --plot control.png
+stochpop fit predator-prey-competition --data seitkulova-table-2 --plot fit.png
+sed -n '/^```toml warren/,/^```$/{/```/!p}' ../tutorial.md > warren.toml
+stochpop compare warren.toml --method exact --seed 1 --plot warren.png
+rm warren.toml

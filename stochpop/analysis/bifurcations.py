@@ -173,9 +173,7 @@ class _Diagram:
                 if self._field.effort.seconds > deadline:
                     self.doubts["The cycles were not followed over the whole range."] = None
                 elif value not in found:
-                    with suppress(
-                        InputError
-                    ):  # The scheme may be undefined at an end of the range.
+                    with suppress(InputError):  # The scheme may be undefined at an end.
                         field = self._at(value)
                         if known is not None and known.period and self._name not in field.names:
                             reached = cycle(

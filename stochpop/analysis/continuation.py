@@ -38,7 +38,7 @@ class Family:
 
         def terms(t: Lanes, y: Sequence[Lanes], _: Sequence[Lanes]) -> list[Lanes]:
             values = {**numbers(scheme), name: y[n]}
-            for other in (k for k in in_order(formulas, lambda _: ()) if k in following):
+            for other in (k for k in in_order(formulas) if k in following):
                 values[other] = Scope(values).value(formulas[other])
             x = [values[k] if k in scheme.fixed else y[row] for row, k in enumerate(field.names)]
             f = System(field.network, [values[k] for k in field.network.parameters]).limit(x, t)
@@ -192,12 +192,9 @@ class Tracer:
             values = family.eigenvalues(a)
             crossing = values[np.argmin(np.abs(values.real))]
             is_hopf = abs(crossing.imag) > 1e-6 * np.abs(values).max()
+            steady_kind = "fold" if tangent[-1] * turned[-1] < 0 else "transcritical"
             yield BifurcationPoint(
-                kind="hopf"
-                if is_hopf
-                else "fold"
-                if tangent[-1] * turned[-1] < 0
-                else "transcritical",
+                kind="hopf" if is_hopf else steady_kind,
                 value=float(a[-1]),
                 state=family.field.named(a[:-1]),
                 frequency=float(abs(crossing.imag)) if is_hopf else None,

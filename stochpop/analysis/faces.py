@@ -100,7 +100,7 @@ def _exact_values(scheme: Scheme) -> dict[str, Expr]:
         n: f for n, f in {**scheme.parameter_formulas, **scheme.species_formulas}.items() if f
     }
     values: dict[str, Expr] = {"size": exact(scheme.size)}
-    for name in in_order(formulas, lambda _: ()):
+    for name in in_order(formulas):
         value = Translator(
             {n: values[n] for n in names(formulas[name]) if n in values}, {}, exact
         ).value(formulas[name])

@@ -136,6 +136,10 @@ def _spread(field: Field, rests: Sequence[Equilibrium]) -> list[Array]:
         if not rest.stable and not rest.dimension and x[field.moving].all():
             nudge = 0.1 * x * generator.choice([-1, 1], len(x)) * generator.uniform(0.5, 1, len(x))
             wanted += [x + nudge, x - nudge][: 1 + (rest.kind == "saddle")]
+    for weights in (total for total in field.totals if total.min() >= 0):
+        # An epidemic's equilibria have next to nobody infected, but its total has room for many.
+        held = weights > 0
+        extent[held] = np.maximum(extent[held], 0.3 * (weights @ field.start) / weights[held])
     wanted += list(extent * generator.uniform(0.05, 1.2, (50, len(extent))))
     on_plane = (field.start + field.lift @ (x - field.start)[field.free] for x in wanted)
     return [x for x in on_plane if (x[field.moving] > 0).all()][

@@ -36,6 +36,8 @@ def control(
         str | None, o.option("--method", "NAME", "For them: trapezoidal, or exact under --risk.")
     ] = None,
     seed: Annotated[str | None, o.option("--seed", "S", "Of the search and the paths (0).")] = None,
+    dt: o.Dt = None,
+    jobs: o.Jobs = None,
     out: Annotated[
         str | None, o.option("--out", "FILE", "The controlled scheme as .toml; or .csv or .nc.")
     ] = None,
@@ -45,7 +47,7 @@ def control(
     """Find the cheapest control that meets the scheme's [control] table."""
     chosen = o.chosen_scheme(scheme, scenario, values, size)
     options: dict[str, Any] = {"law": law, "stochastic": stochastic, "method": method}
-    options |= o.numbers(until=until, points=points, paths=paths, seed=seed)
+    options |= o.numbers(until=until, points=points, paths=paths, seed=seed, dt=dt, jobs=jobs)
     options["target"] = o.pairs("--target", "x=2", target) or None
     if risk and len(risk) == 1 and "=" not in risk[0]:
         options["risk"] = o.number("--risk", risk[0])

@@ -17,6 +17,7 @@ def report(
     values: o.Set = None,
     size: o.Size = None,
     until: o.Until = None,
+    points: o.Points = None,
     paths: o.Paths = None,
     seed: o.Seed = None,
     method: o.Method = None,
@@ -46,7 +47,10 @@ def report(
         ("--size", size),
     ]
     source = [Path(scheme).name, *(word for flag, text in flags if text for word in (flag, text))]
-    given = {"method": method, **o.numbers(until=until, paths=paths, seed=seed, dt=dt)}
+    given = {
+        "method": method,
+        **o.numbers(until=until, points=points, paths=paths, seed=seed, dt=dt),
+    }
     pyplot.switch_backend("agg")
     with flagged():
         result = composed(chosen, source, given, {"jobs": None, **o.numbers(jobs=jobs)})

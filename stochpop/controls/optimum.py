@@ -57,7 +57,9 @@ def control(
     points: int | None = None,
     paths: int | None = None,
     method: str | None = None,
+    dt: float | None = None,
     seed: int | None = None,
+    jobs: int | None = None,
     progress: bool | None = None,
     **goal: Unpack[GoalOptions],
 ) -> Control:
@@ -73,6 +75,7 @@ def control(
         points: The even times at which `piecewise` may switch and the result is given; 201.
         paths: The fresh paths; 2,000 by default. The tuning takes an eighth as many.
         method: For the fresh paths: `trapezoidal`, or `exact` if the risk is capped.
+        dt: For the fresh paths, as in `simulate`; and so is `jobs`.
         seed: Of the search and the paths. It is 0 by default, so a search repeats.
         progress: Whether to show a progress bar; by default, in a terminal or a notebook.
         goal: Keys of the `[control]` table, which take the place of the scheme's own.
@@ -85,13 +88,21 @@ def control(
     times, seed = output_times({**run, "until": task.until}, {}), run.get("seed", 0)
     forms, caps, settings = _forms(law, task, times), _caps(risk, task), None
     if stochastic:
-        options = {"paths": max(2, run.get("paths", 2000)), "seed": seed, "progress": False}
+        options = {
+            "paths": max(2, run.get("paths", 2000)),
+            "seed": seed,
+            "progress": False,
+            "dt": dt,
+            "jobs": jobs,
+        }
         settings = trial_settings(
             task.scheme, method or ("exact" if caps else "trapezoidal"), times, options
         )
         require_start(settings.method, Course(Network(task.scheme), task.scheme, times))
-    elif any(option is not None for option in (risk, paths, method)):
-        raise InputError("a risk, paths and a method are for an ensemble", "Add --stochastic.")
+    elif any(option is not None for option in (risk, paths, method, dt)):
+        raise InputError(
+            "a risk, paths, a method and a step are for an ensemble", "Add --stochastic."
+        )
     bar = Progress("control", len(forms) * (1 + stochastic), progress)
     try:
         with np.errstate(all="ignore"):

@@ -6,7 +6,7 @@ opposite terms of a rate, compute `9^9^9` in full, and take seconds over a large
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -53,6 +53,10 @@ def call(function: str, *arguments: Expression) -> Call:
 
 def negate(operand: Expression) -> Expression:
     return Number(0.0 - operand.value) if isinstance(operand, Number) else call("-", operand)
+
+
+def add(terms: Sequence[Expression]) -> Expression:
+    return terms[0] if len(terms) == 1 else call("+", *terms)
 
 
 def multiply(factors: Iterable[Expression], divisors: Iterable[Expression] = ()) -> Expression:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from stochpop.errors import InputError
-from stochpop.model.expression import ZERO, Expression, Name, Number, call, multiply, negate
+from stochpop.model.expression import ZERO, Expression, Name, Number, add, call, multiply, negate
 from stochpop.model.steps import Step, side
 from stochpop.model.terms import expand
 
@@ -34,9 +34,5 @@ def _gain_and_loss(expression: Expression) -> tuple[Expression, Expression]:
         terms = []
     gains, losses = ([t.magnitude for t in terms if t.sign == sign] for sign in (1, -1))
     if gains and losses and len(terms) < 10:
-        return _sum(gains), _sum(losses)
+        return add(gains), add(losses)
     return call("max", expression, ZERO), call("max", negate(expression), ZERO)
-
-
-def _sum(terms: list[Expression]) -> Expression:
-    return terms[0] if len(terms) == 1 else call("+", *terms)

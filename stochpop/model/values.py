@@ -12,8 +12,10 @@ from stochpop.model.evaluation import Scope
 from stochpop.model.expression import Expression, Number, names, text
 
 
-def in_order(formulas: Mapping[str, Expression | None], key: Callable[[str], Key]) -> list[str]:
-    """The names, each after those that its formula holds."""
+def in_order(
+    formulas: Mapping[str, Expression | None], key: Callable[[str], Key] = lambda _: ()
+) -> list[str]:
+    """The names, each after those that its formula holds. `key` places one for an error."""
     needs = {
         name: [n for n in names(formula) if n in formulas] if formula else []
         for name, formula in formulas.items()

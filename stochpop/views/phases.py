@@ -166,6 +166,7 @@ def _in_space(result: Portrait, ax: Any, key: Key) -> Figure:
             _label(panel, pair)
     _draw(space, result, result.axes, key)
     _label(space, result.axes)
+    space.locator_params(nbins=5)
     space.set_box_aspect((1.6, 1, 0.9) if is_integral else None, zoom=0.88)
     if is_integral:
         _shadows(space, [column[0] for column in _columns(result.orbits, result.axes)], key)

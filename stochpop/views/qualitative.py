@@ -1,10 +1,8 @@
-"""The summaries and the JSON of equilibria, portraits and bifurcation diagrams."""
+"""The summaries of equilibria, portraits and bifurcation diagrams."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import fields, is_dataclass
-from typing import Any
+from collections.abc import Iterable
 
 from stochpop.analysis.findings import (
     Attractor,
@@ -182,10 +180,9 @@ def _attractor(found: Attractor) -> str:
     )
     match found.kind:
         case "point":
-            return (
-                f"the {'stable point' if found.stable else 'point'} {_state(found.state)}"
-                + ", which is not stable" * (not found.stable)
-            )
+            if found.stable:
+                return f"the stable point {_state(found.state)}"
+            return f"the point {_state(found.state)}, where it comes to rest"
         case "cycle":
             multipliers = (z if abs(z) > 1e-8 else 0j for z in found.multipliers)
             return (
@@ -200,8 +197,13 @@ def _attractor(found: Attractor) -> str:
     return "no attractor: the orbit leaves every bound, or turns negative"
 
 
+def starts_of(result: Portrait) -> list[State]:
+    firsts = result.orbits.values[:, 0].tolist()
+    return [dict(zip(result.scheme.species, x, strict=True)) for x in firsts]
+
+
 def summarise_portrait(result: Portrait) -> Page:
-    starts = [dict(zip(result.scheme.species, x, strict=True)) for x in result.orbits.values[:, 0]]
+    starts = starts_of(result)
     page: Page = [f"{title(result.scheme)}, in ({', '.join(_few(result.scheme.species))})"]
     for found in result.attractors:
         others = len(found.starts) - 1
@@ -246,23 +248,3 @@ def summarise_bifurcation(result: Bifurcation) -> Page:
         if len(values)
         else "",
     ]
-
-
-def plain(value: Any, skipped: tuple[str, ...] = ("scheme",)) -> Any:
-    """A result in JSON's values, under the names of its fields."""
-    if is_dataclass(value):
-        kept = (f.name for f in fields(value) if f.name not in skipped)
-        return {name: plain(getattr(value, name), skipped) for name in kept}
-    if isinstance(value, Mapping):
-        return {name: plain(item, skipped) for name, item in value.items()}
-    if isinstance(value, tuple):
-        return [plain(item, skipped) for item in value]
-    if isinstance(value, complex):
-        return [value.real, value.imag]
-    if isinstance(value, str | float | int | None):
-        return value
-    if hasattr(value, "dims"):
-        return value.values.tolist()
-    from stochpop.views.printers import as_source
-
-    return as_source(value)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import asdict, fields
+from collections.abc import Mapping
+from dataclasses import asdict, fields, is_dataclass
 from functools import singledispatch
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +18,7 @@ from stochpop.ensemble.findings import findings
 from stochpop.ensemble.results import Ensemble
 from stochpop.ensemble.sweeps import Sweep
 from stochpop.fitting.results import Fit, Fits, Regression
-from stochpop.views.qualitative import plain
+from stochpop.views.qualitative import starts_of
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -38,6 +39,26 @@ def as_json(record: Record) -> str:
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     return json.dumps(strict(record), allow_nan=False)
+
+
+def plain(value: Any, skipped: tuple[str, ...] = ("scheme",)) -> Any:
+    """A result in JSON's values, under the names of its fields."""
+    if is_dataclass(value):
+        kept = (f.name for f in fields(value) if f.name not in skipped)
+        return {name: plain(getattr(value, name), skipped) for name in kept}
+    if isinstance(value, Mapping):
+        return {name: plain(item, skipped) for name, item in value.items()}
+    if isinstance(value, tuple):
+        return [plain(item, skipped) for item in value]
+    if isinstance(value, complex):
+        return [value.real, value.imag]
+    if isinstance(value, str | float | int | None):
+        return value
+    if hasattr(value, "dims"):
+        return value.values.tolist()
+    from stochpop.views.printers import as_source
+
+    return as_source(value)
 
 
 def by_species(array: DataArray) -> Record:
@@ -130,9 +151,10 @@ def _(result: Equilibria) -> Record:
 
 @record.register
 def _(result: Portrait) -> Record:
-    names = list(result.scheme.species)
-    starts = [dict(zip(names, x.tolist(), strict=True)) for x in result.orbits.values[:, 0]]
-    return {"starts": starts, **plain(result, ("scheme", "orbits", "orbit", "paths", "flow"))}
+    return {
+        "starts": starts_of(result),
+        **plain(result, ("scheme", "orbits", "orbit", "paths", "flow")),
+    }
 
 
 @record.register

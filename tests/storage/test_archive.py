@@ -1,11 +1,15 @@
 import csv
 import dataclasses
+import json
+import shutil
 from collections.abc import Mapping
+from pathlib import Path
 
 import h5py
 import pytest
 import xarray as xr
 
+import stochpop
 from stochpop import (
     InputError,
     Scheme,
@@ -22,6 +26,7 @@ from stochpop import (
     sweep,
 )
 from stochpop.storage import archive
+from stochpop.views.records import as_json, record
 
 SCHEME = Scheme.from_steps(
     "γ -> 2 γ @ mean", {"γ": 5}, parameters={"mean": 1}, definitions={"q": "2*γ"}, name="Ünï\n\0"
@@ -58,6 +63,9 @@ def assert_same(first, second):
             assert_same(getattr(first, field.name), getattr(second, field.name))
     else:
         assert first == second
+
+
+FORMAT_1 = Path(__file__).with_name("format-1")
 
 
 @pytest.mark.parametrize("kind", RESULTS)
@@ -101,3 +109,31 @@ def test_foreign_damaged_and_newer_files_are_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:500])
     with pytest.raises(InputError, match="damaged"):
         read(path)
+
+
+@pytest.mark.parametrize("file", sorted(FORMAT_1.glob("*.nc")), ids=lambda file: file.stem)
+def test_a_result_of_format_1_opens_whole(file):
+    result = stochpop.read(file)
+    assert type(result).__name__.lower() == file.stem
+    stored = json.loads(file.with_suffix(".json").read_text(encoding="utf-8"))
+    assert_holds(json.loads(as_json(record(result))), stored)
+
+
+def assert_holds(found, stored):
+    """A later version may add keys."""
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            assert_holds(found[key], value)
+    elif isinstance(stored, list):
+        for pair in zip(found, stored, strict=True):
+            assert_holds(*pair)
+    else:
+        assert found == pytest.approx(stored)
+
+
+def test_a_scheme_and_a_run_of_format_1_are_taken_up(tmp_path):
+    scheme = stochpop.load(FORMAT_1 / "scheme.toml")
+    assert (scheme.species["x"], scheme.control.until, list(scheme.scenarios)) == (0.5, 2, ["fed"])
+    folder = shutil.copytree(FORMAT_1 / "run", tmp_path / "run")
+    resumed = stochpop.simulate(scheme, points=3, paths=4, resume=folder)
+    assert (resumed.paths == stochpop.read(FORMAT_1 / "ensemble.nc").paths).all()

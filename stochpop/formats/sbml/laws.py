@@ -9,7 +9,7 @@ import numpy as np
 
 from stochpop.formats.sbml.mathml import factors, times
 from stochpop.model.evaluation import Scope
-from stochpop.model.expression import Call, Expression, Name, Number, call
+from stochpop.model.expression import Call, Expression, Name, Number, add, call
 from stochpop.model.steps import Side, Step
 
 _NEVER_NEGATIVE = ("exp", "abs", "sqrt", "cosh", "factorial", "<", "<=", ">", ">=", "==", "!=")
@@ -50,7 +50,7 @@ class Splitter:
             if isinstance(opened, Call) and opened.function == "*" and len(parts) > 1:
                 inner = self._differences(opened)
             elif (terms := _signed_terms(opened)) and {sign for sign, _ in terms} == {1, -1}:
-                gain, loss = (_sum([term for s, term in terms if s == sign]) for sign in (1, -1))
+                gain, loss = (add([term for s, term in terms if s == sign]) for sign in (1, -1))
                 inner = [(gain, loss)]
             before, after = parts[:n], parts[n + 1 :]
             if all(map(self._is_never_negative, (*before, *after))):
@@ -100,10 +100,6 @@ def _signed_terms(expression: Expression, sign: int = 1) -> list[tuple[int, Expr
         case Call("*", (first, *rest)) if len(inner := _signed_terms(first, sign)) == 1:
             return [(inner[0][0], times(inner[0][1], *rest))]
     return [(sign, expression)]
-
-
-def _sum(terms: list[Expression]) -> Expression:
-    return terms[0] if len(terms) == 1 else call("+", *terms)
 
 
 def powers(side: Side) -> list[Expression]:

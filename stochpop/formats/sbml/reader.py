@@ -286,7 +286,7 @@ def _own_event(
 
 def _values_at_start(formulas: Mapping[str, Expression]) -> dict[str, float]:
     values = {"t": 0.0}
-    for name in in_order(formulas, lambda _: ()):
+    for name in in_order(formulas):
         with np.errstate(all="ignore"):
             values[name] = float(Scope(values).value(formulas[name]))
     return values

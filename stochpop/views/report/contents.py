@@ -44,10 +44,13 @@ class Contents:
             lambda: portrait(self._within(_MOST_DRAWN, "portrait"), until=run.get("until")),
         )
         self.comparison = self._part(
-            "comparison", lambda: compare(scheme, method=self._methods, **self._options)
+            "comparison",
+            lambda: compare(
+                scheme, method=self._methods, points=run.get("points"), **self._options
+            ),
         )
         self.extinction = self._part(
-            "extinction", lambda: extinction(scheme, method=self._sampled(), **self._options)
+            "extinction", lambda: extinction(scheme, **self._for_extinction())
         )
 
     def _part(self, name: str, compute: Callable[[], R]) -> R | None:
@@ -88,11 +91,16 @@ class Contents:
             )
         return quick
 
-    def _sampled(self) -> str:
+    def _for_extinction(self) -> dict[str, Any]:
+        """Fewer paths of the exact process say more about it than many of a diffusion."""
+        options, afforded = self._options, _MOST_WORK / max(self._work("exact"), 1.0)
+        if afforded >= 1 or ("paths" not in self._run and afforded >= 0.1):
+            paths = self._run.get("paths", 100 * int(10 * min(afforded, 1)))
+            return {**options, "method": "exact", "paths": paths}
         drawing = [method for method in self._methods if method not in WITHOUT_SAMPLING]
         if not drawing:
             raise _LeftOut(f"{self._methods[0]} draws no paths, and exact cannot serve here")
-        return drawing[-1]
+        return {**options, "method": drawing[0]}
 
     def _work(self, method: str) -> float:
         course, paths = self._course, self._run.get("paths", 1000)

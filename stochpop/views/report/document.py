@@ -39,6 +39,7 @@ def report(
     *,
     out: PathLike | None = None,
     until: float | None = None,
+    points: int | None = None,
     paths: int | None = None,
     seed: int | None = None,
     method: str | None = None,
@@ -52,7 +53,14 @@ def report(
     """
     require_scheme(scheme)
     target = None if out is None else destination(out, [".html", ".htm"])
-    given = {"until": until, "paths": paths, "seed": seed, "method": method, "dt": dt}
+    given = {
+        "until": until,
+        "points": points,
+        "paths": paths,
+        "seed": seed,
+        "method": method,
+        "dt": dt,
+    }
     result = composed(scheme, ["scheme.toml"], given, {"jobs": jobs, "progress": progress})
     if target is not None:
         write_text(target, result.html)
