@@ -58,8 +58,9 @@ def test_the_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, c
         elif language == "console":
             command, shown = code.removeprefix("$ ").split("\n", 1)
             run_shell(command)
-            found, (*skipped, rest) = words(capsys.readouterr().out), shown.split("…\n")
-            assert found[-len(words(rest)) if skipped else 0 :] == words(rest)
+            found = " ".join(words(capsys.readouterr().out))
+            parts = (re.escape(" ".join(words(part))) for part in shown.split("…\n"))
+            assert re.fullmatch(".*".join(parts), found), found
         elif language == "text" and printed and not file:
             assert all(line in printed for line in code.splitlines())
         printed = capsys.readouterr().out

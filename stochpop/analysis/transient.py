@@ -16,7 +16,7 @@ from stochpop.analysis.propagation import propagate
 from stochpop.analysis.states import Box, Lattice, Space, too_many
 from stochpop.engine.kernel import Array
 from stochpop.ensemble.progress import Progress
-from stochpop.errors import Error
+from stochpop.errors import ComputationError, Error
 from stochpop.methods.course import Course
 from stochpop.methods.lna import LinearNoise
 from stochpop.methods.ode import Flow
@@ -25,6 +25,7 @@ from stochpop.model import limits
 
 _WIDTH = 13
 """Standard deviations that a box comes to span."""
+_FACTORISED = 50_000
 
 
 class Spread(NamedTuple):
@@ -69,8 +70,18 @@ def _refuse_the_hopeless(lattice: Lattice) -> None:
     spread = size * np.sqrt(np.abs(np.einsum("tii->ti", covariance)[:, lattice.axes]))
     # Near an unstable state that approximation knows no bounds, so the spread is held to the mean.
     sides = np.minimum(_WIDTH * np.minimum(spread, counts / 4), lattice.most())
-    if (states := np.prod(1 + sides, axis=1).max()) > 3 * limits.STATES:
-        raise too_many(states)
+    states = np.prod(1 + sides, axis=1)
+    if states.max() > 3 * limits.STATES:
+        raise too_many(states.max())
+    with np.errstate(all="ignore"):
+        rates, _ = lattice.counting.firings(list(size * np.abs(mean.T)), times)
+    # A smaller box is factorised when its rates are fast, so that they cost nothing.
+    work = np.mean(states * (states > _FACTORISED) * len(rates) * sum(rates)) * course.until
+    if work > limits.FLOWS:
+        raise ComputationError(
+            f"the master equation needs about {work:.0e} operations, which is past the limit\n"
+            "Draw paths with the method exact, or give a smaller size or an earlier end time."
+        )
 
 
 class _Walk:

@@ -31,7 +31,7 @@ def equilibria(
     plot: o.Plot = None,
     json: o.Json = False,
 ) -> None:
-    """Find the equilibria, their stability, and whether all species coexist."""
+    """Find the equilibria, their stability, and permanence."""
     chosen = o.chosen_scheme(scheme, scenario, values, size)
     carriers = ",".join(infected) if infected else None
     options: dict[str, Any] = {"symbolic": symbolic, "infected": carriers, "candidate": candidate}
@@ -93,7 +93,7 @@ def bifurcation(
     plot: o.Plot = None,
     json: o.Json = False,
 ) -> None:
-    """Follow the equilibria along a parameter, and find their bifurcations."""
+    """Follow the equilibria along a parameter."""
     chosen = o.chosen_scheme(scheme, scenario, values, size)
     if over is None:
         raise InputError("there is no parameter to vary", "Give one, as --over a=15:17.")

@@ -44,7 +44,7 @@ def control(
     plot: o.Plot = None,
     json: o.Json = False,
 ) -> None:
-    """Find the cheapest control that meets the scheme's [control] table."""
+    """Find the cheapest control that meets a [control] table."""
     chosen = o.chosen_scheme(scheme, scenario, values, size)
     options: dict[str, Any] = {"law": law, "stochastic": stochastic, "method": method}
     options |= o.numbers(until=until, points=points, paths=paths, seed=seed, dt=dt, jobs=jobs)

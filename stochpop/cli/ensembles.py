@@ -92,7 +92,7 @@ def sweep(
     plot: o.Plot = None,
     json: o.Json = False,
 ) -> None:
-    """Run ensembles over a grid of parameters, initial values or sizes."""
+    """Run ensembles over a grid of values or sizes."""
     chosen = o.chosen_scheme(scheme, scenario, values, size)
     options: dict[str, Any] = {"method": method, "draws": draws, "observe": observe}
     options |= {"cluster": cluster, "resume": resume}

@@ -53,7 +53,7 @@ def _about_data(
 
 def fit(
     schemes: Annotated[
-        list[str], Argument(metavar="SCHEME...", help="One scheme to fit, or several to rank.")
+        list[str], Argument(metavar="SCHEME", help="One scheme to fit, or several to rank.")
     ],
     data: Data = None,
     free: Free = None,

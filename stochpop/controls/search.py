@@ -25,6 +25,8 @@ _WORK = 5e10
 _PENALTY = 10
 _MOST_FREE = 130
 """SLSQP's work grows as the cube of the entries, so of more than these, only some are let move."""
+_MOST_SMOOTH = 420
+"""Controls with more entries inside their bounds are smooth, and gain little from a finer cut."""
 
 
 class Best(NamedTuple):
@@ -67,6 +69,8 @@ class Search:
             self._band = 0.9 * self._task.tolerance  # As for a target of zero, which is never met.
             z = self._best_of([z, *starts])
         while isinstance(self._form, Steps) and self._form.count < len(self._times) - 1:
+            if 2 * self._near_switches(z).sum() > _MOST_SMOOTH:
+                break
             z = self._polished(self._refined(z, 2))
             self._tick(0.05)
         return self._checked(z)

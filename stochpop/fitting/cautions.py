@@ -66,6 +66,13 @@ def of_residuals(fit: Fit) -> Iterator[str]:
     if fit.aicc is None:
         yield f"There are too few observations, {count}, for so many estimates, and so no AICc."
         return
+    for name, s in (pair for e in fit.experiments for pair in e.series.items()):
+        for time in s.observed.time.values[(s.fitted.values == 0) & (s.observed.values > 0)]:
+            yield (
+                f"The fit has no {name} at t = {time:g}, where some were seen. If it starts at "
+                "zero and cannot rise, name its start in --free, or use --start."
+            )
+            return
     observed = np.concatenate([s.observed for e in fit.experiments for s in e.series.values()])
     lag = sum(r[1:] @ r[:-1] for r in each) / squares if squares else 0.0
     if lag > 3 / np.sqrt(count) and fit.rss > 1e-12 * observed @ observed:

@@ -56,6 +56,11 @@ def test_counts_are_counts_at_any_size():
     assert result.mean.item() == approx(0.29 / np.e)
 
 
+def test_a_space_that_fits_but_would_take_hours_is_refused():
+    with pytest.raises(ComputationError, match="operations, which is past the limit"):
+        distribution(load("predator-prey-competition"))
+
+
 def test_a_million_states():
     steps = "0 <-> x @ 70, 1; 0 <-> y @ 80, 1; 0 <-> z @ 90, 1"
     result = solved(steps, {"x": 0, "y": 0, "z": 0}, until=0.8)

@@ -78,6 +78,13 @@ def test_negative_binomial_new_cases_match_an_independent_maximum():
     )
 
 
+@pytest.mark.parametrize("noise", ["additive", "poisson"])
+def test_a_species_that_cannot_rise_from_zero_is_named(noise):
+    warnings = fit(DECAY, {"t": T, "x": T}, noise=noise).warnings
+    assert any("has no x at t = 1, where some were seen" in warning for warning in warnings)
+    assert not any("variance" in warning for warning in warnings)
+
+
 def test_a_total_is_observed_and_two_parameters_that_act_as_one_are_named():
     times = np.arange(0.0, 61, 4)
     ever = 1000 - sir(0.4, 0.15, times)[0]

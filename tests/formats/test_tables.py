@@ -128,6 +128,11 @@ def test_options_settle_what_is_open(read):
     assert list(read(ponds, where={"Pond": "b"})[0].series["x"].values) == [5, 6]
 
 
+def test_the_values_of_a_long_table_are_not_taken_for_a_total(read):
+    (record,) = read("day,state,n\n0,I,3\n1,I,8\n", names=("S", "I", "N"))
+    assert list(record.series) == ["I"]
+
+
 def test_a_workbook(read, tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Notes on the pond", "by us"])

@@ -49,7 +49,13 @@ def sources(
             raise table.twice(name, own)
         found |= {name: Source(own[0])} if own else {}
     long = _long(table, words, column.get("t"), value) if len(found) < len(words) else {}
-    return long if len(long) > len(found) else found
+    # The values of a long table may stand under n, which is no count of a total N.
+    wide = {
+        name: own
+        for name, own in found.items()
+        if all(own.column != s.column for s in long.values())
+    }
+    return long if len(long) > len(wide) else found
 
 
 def _long(
