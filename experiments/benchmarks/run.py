@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import warnings
 from contextlib import nullcontext
@@ -17,6 +18,7 @@ ON_ALL = (scale.workers, scale.sweep, scale.start_to_exit, scale.large_schemes, 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    os.environ["PYTHONWARNINGS"] = "ignore"
     parts = {part.__name__: part for part in (*ON_ALL, *ON_ONE_CORE)}
     if not parts.keys() >= set(sys.argv[1:]):
         raise SystemExit(f"The parts are: {', '.join(parts)}")

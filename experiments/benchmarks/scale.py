@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from cases import BENCHMARK, competitors
 from harness import in_turns
+from joblib import Parallel, delayed
 
 import stochpop
 
@@ -25,14 +26,14 @@ def python(*arguments: str, **variables: str) -> str:
 
 
 def workers() -> None:
-    run = partial(stochpop.simulate, BENCHMARK.scheme, seed=1)
-    for method, options in (
-        ("trapezoidal", {"dt": 0.01, "paths": 250_000}),
-        ("exact", {"paths": 2048}),
-    ):
-        works = {str(jobs): partial(run, method=method, jobs=jobs, **options) for jobs in (1, 2)}
-        one, two = (seconds for seconds, _ in in_turns(3, works).values())
-        print(f"Two workers, {method}: {one:.2f} s and {two:.2f} s ({one / two:.2f}×)", flush=True)
+    """Two processes that share nothing, with half the paths each, show what the machine gives."""
+    for method, dt, paths in (("trapezoidal", 0.01, 250_000), ("exact", None, 2048)):
+        run = partial(stochpop.simulate, BENCHMARK.scheme, method=method, dt=dt, seed=1)
+        works = {str(jobs): partial(run, paths=paths, jobs=jobs) for jobs in (1, 2)}
+        works["apart"] = partial(Parallel(2), [delayed(run)(paths=paths // 2, jobs=1)] * 2)
+        one, two, apart = (seconds for seconds, _ in in_turns(5, works).values())
+        print(f"Two workers, {method}: {one:.2f} s and {two:.2f} s ({one / two:.2f}×); ", end="")
+        print(f"two separate processes {one / apart:.2f}×", flush=True)
 
 
 def sweep() -> None:
@@ -65,9 +66,9 @@ def large_schemes() -> None:
         scheme = competitors(count)
         stochpop.simulate(scheme, until=until, dt=0.01, points=2, paths=256, seed=1, jobs=1)
 
-    works = {f"{n} {t}": partial(run, n, t) for n in (50, 159) for t in (0.01, 4.01)}
-    times = np.reshape([seconds for seconds, _ in in_turns(2, works).values()], (2, 2))
-    set_up, step = times[:, 0], np.diff(times)[:, 0] / (400 * 256) * 1e6
+    works = {f"{n} {t}": partial(run, n, t) for n in (50, 159) for t in (0.01, 12.01)}
+    times = np.reshape([seconds for seconds, _ in in_turns(3, works).values()], (2, 2))
+    set_up, step = times[:, 0], np.diff(times)[:, 0] / (1200 * 256) * 1e6
     print(f"2,550 and 25,440 steps: set-up {set_up[0]:.2f} and {set_up[1]:.2f} s ", end="")
     print(
         f"({set_up[1] / set_up[0]:.1f}×); a path's step {step[0]:.1f} and {step[1]:.1f} µs ", end=""

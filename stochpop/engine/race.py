@@ -10,10 +10,14 @@ from numpy.typing import NDArray
 
 from stochpop.engine.emit import Writer
 from stochpop.engine.kernel import Array, Batch, Kernel
+from stochpop.engine.machine import preferred_lanes
 from stochpop.engine.program import CLOCK_SLOTS, Program
 
 TIME = "time"
 """The group that holds a lane's own time."""
+
+_NARROW = range(80, 1000)
+"""Instructions. Such a step keeps the processor busy with one register for each value."""
 
 _ARGUMENTS = {
     "ptr %slots, ptr %code, i64 %length": (c_void_p, c_void_p, c_int64),
@@ -35,7 +39,8 @@ class Race(Kernel):
     """
 
     def __init__(self, program: Program, recorded: int) -> None:
-        super().__init__(program, _write_race, None)
+        narrow = len(program.instructions) in _NARROW
+        super().__init__(program, _write_race, max(4, preferred_lanes() // 2) if narrow else None)
         self.recorded = recorded
         self._race = self.code.function("race", *(t for ts in _ARGUMENTS.values() for t in ts))
 
