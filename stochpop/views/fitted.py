@@ -126,9 +126,13 @@ def plot_regression(result: Regression, ax: Axes | None) -> Figure:
     for n, name in enumerate(names):
         panel, own = axes[n % len(axes)], colour(list(result.scheme.species).index(name))
         x, observed, fitted = result.rates[name].values.T
+        times = result.rates[name].time.values
+        # Among other species, its own abundance does not tell its growth.
+        x, label = (times, "time") if names[1:] else (x, name)
         panel.plot(x, observed, "o", color=own, ms=4)
-        panel.plot(x, fitted, color=own, lw=1.2)
-        panel.set_xlabel(name, parse_math=False)
+        for rows in np.split(np.arange(len(x)), 1 + np.flatnonzero(np.diff(times) < 0)):
+            panel.plot(x[rows], fitted[rows], color=own, lw=1.2)
+        panel.set_xlabel(label, parse_math=False)
         panel.set_ylabel(f"{name}′/{name}", parse_math=False)
     key: list[tuple[Artist, str]] = [
         (Line2D([], [], color=GREY, marker="o", ls="", ms=4), "from the data"),
