@@ -10,7 +10,7 @@ import stochpop
 
 UNTIL = 30
 A1 = [15.8, 16.1] if SMALL else [15.6, 15.7, 15.8, 15.9, 16.0, 16.1, 16.2]
-EXACT_SIZES = [2, 300] if SMALL else [2, 10, 30, 100, 300, 1000, 3000, 10_000]
+EXACT_SIZES = [2, 10, 300] if SMALL else [2, 10, 30, 100, 300, 1000, 3000, 10_000]
 SIZES = [*EXACT_SIZES, 10**5, 10**6, 10**7]
 PATHS = {"exact": 64, "trapezoidal": 200} if SMALL else {"exact": 256, "trapezoidal": 2000}
 
@@ -104,11 +104,11 @@ page.say(
     died out within 5 points, beyond three standard errors. Above the dotted line the exact process
     is not run, and the Langevin equation stands for it."""
 )
-starved = exact.died_out.sel(species="y").values[0]
+starved = exact.died_out.sel(species="y").values[EXACT_SIZES.index(10)]
 assert starved.min() > 0.2
 page.say(
-    f"""At the smallest sizes x₁ is lost less often, as the others may go first: at size
-    {SIZES[0]} the predator dies out in {starved.min():.0%} of the exact paths or more."""
+    f"""From size 10 to 100, x₁ is lost less often than at 300, as the others may go first: at size
+    10 the predator dies out in at least {starved.min():.0%} of the exact paths."""
 )
 
 
