@@ -45,6 +45,8 @@ def test_in_a_browser_it_is_whole_needs_no_network_and_fits_a_phone(report, tmp_
             page.locator("mfrac").nth(2).locator("> *").nth(n).bounding_box() for n in (0, 1)
         )
         assert top["y"] + top["height"] <= bottom["y"]
+        cut = "all => all.filter(e => e.scrollHeight > e.clientHeight).length"
+        assert page.locator(".equation").evaluate_all(cut) == 0
         assert "Left out" not in page.inner_text("main")
         assert page.pdf().startswith(b"%PDF")
         browser.close()
