@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from typing import TypedDict, Unpack
 
@@ -104,11 +105,8 @@ def control(
             "a risk, paths, a method and a step are for an ensemble", "Add --stochastic."
         )
     bar = Progress("control", len(forms) * (1 + stochastic), progress)
-    try:
-        with np.errstate(all="ignore"):
-            results = _each_law(task, forms, times, seed, caps, settings, bar.advance)
-    finally:
-        bar.close()
+    with closing(bar), np.errstate(all="ignore"):
+        results = _each_law(task, forms, times, seed, caps, settings, bar.advance)
     best, *others = sorted(results, key=_rank)
     doubts = dict.fromkeys(message for own in (best, *others) for message in own.warnings)
     best = replace(best, others=tuple(others), warnings=tuple(doubts))
