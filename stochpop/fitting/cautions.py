@@ -66,13 +66,17 @@ def of_residuals(fit: Fit) -> Iterator[str]:
     if fit.aicc is None:
         yield f"There are too few observations, {count}, for so many estimates, and so no AICc."
         return
-    for name, s in (pair for e in fit.experiments for pair in e.series.items()):
-        for time in s.observed.time.values[(s.fitted.values == 0) & (s.observed.values > 0)]:
-            yield (
-                f"The fit has no {name} at t = {time:g}, where some were seen. If it starts at "
-                "zero and cannot rise, name its start in --free, or use --start."
-            )
-            return
+    missed = [
+        f"{name} at t = {time:g}"
+        for e in fit.experiments
+        for name, s in e.series.items()
+        for time in s.observed.time.values[(s.fitted.values == 0) & (s.observed.values > 0)]
+    ]
+    if missed:
+        yield (
+            f"The fit has no {missed[0]}, where some were seen. If it starts at zero and cannot "
+            "rise, name its start in --free, or use --start."
+        )
     observed = np.concatenate([s.observed for e in fit.experiments for s in e.series.values()])
     lag = sum(r[1:] @ r[:-1] for r in each) / squares if squares else 0.0
     if lag > 3 / np.sqrt(count) and fit.rss > 1e-12 * observed @ observed:
@@ -82,7 +86,7 @@ def of_residuals(fit: Fit) -> Iterator[str]:
             + ("." if fit.noise == "lna" else ", or chance moves the population: try --noise lna.")
         )
     left = count - len(fit.estimates)
-    if fit.noise == "poisson" and squares > left + 4 * np.sqrt(2 * left):
+    if fit.noise == "poisson" and not missed and squares > left + 4 * np.sqrt(2 * left):
         yield (
             f"The counts have {squares / left:.2g} times the variance of Poisson noise, so the "
             "errors and intervals are too narrow. Use --noise negative-binomial."

@@ -85,6 +85,13 @@ def test_a_species_that_cannot_rise_from_zero_is_named(noise):
     assert not any("variance" in warning for warning in warnings)
 
 
+def test_a_value_that_the_fit_misses_hides_no_other_warning():
+    times = np.arange(40.0)
+    warnings = " ".join(fit(DECAY, {"t": times, "x": times}).warnings)
+    assert "has no x" in warnings
+    assert "streaks" in warnings
+
+
 def test_a_total_is_observed_and_two_parameters_that_act_as_one_are_named():
     times = np.arange(0.0, 61, 4)
     ever = 1000 - sir(0.4, 0.15, times)[0]
