@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from stochpop.engine import poisson
 from stochpop.engine.operations import INTRINSICS, LANE_BY_LANE, LIBM, OPERATIONS, Kind
 from stochpop.engine.program import Program
 
-STEP_SIGNATURE = "define void @step(ptr noalias %slots, ptr noalias %code, i64 %length) noinline"
+STEP_SIGNATURE = "define i64 @step(ptr noalias %slots, ptr noalias %code, i64 %length) noinline"
+"""It returns the number of steps that it took."""
+_LONGEST_SPRINT = 1024
 
 
 class Writer:
@@ -21,7 +23,7 @@ class Writer:
         self.real = f"<{lanes} x double>"
         self.bits = f"<{lanes} x i64>"
         self.flag = f"<{lanes} x i1>"
-        self._types = {"real": self.real, "bits": self.bits, "flag": self.flag}
+        self.types = {"real": self.real, "bits": self.bits, "flag": self.flag}
         self._suffix = f"v{lanes}f64"
         self._lines: list[str] = []
         self._names = 0
@@ -45,25 +47,43 @@ class Writer:
         self.line(f"{label}:")
 
     @contextmanager
-    def function(self, signature: str, returns: bool = False) -> Iterator[None]:
-        """A function. Unless its body `returns` by itself, it returns nothing at the end."""
+    def function(self, signature: str, returns: str | None = None) -> Iterator[None]:
+        """A function, which at its end `returns` the value of that name, or nothing."""
         self.line(f"{signature} nounwind #0 {{")
         self.block("entry")
         yield
-        self.line("}" if returns else "ret void\n}")
+        result = signature.removeprefix("define ").partition(" @")[0]
+        self.line(f"ret {result} {returns or ''}\n}}")
 
     @contextmanager
-    def loop(self, start: str | int, stop: str | int, stride: int = 1) -> Iterator[str]:
-        """`for i in range(start, stop, stride)`, giving the name of i."""
-        label, before = self.fresh(), self._block
+    def loop(
+        self,
+        start: str | int,
+        stop: str | int,
+        stride: str | int = 1,
+        carried: tuple[str, list[str]] | None = None,
+    ) -> Iterator[str]:
+        """`for i in range(start, stop, stride)`, giving the name of i.
+
+        `carried` is a type, and a list of values that the body replaces. After the loop the list
+        holds what they have come to.
+        """
+        (kind, values), label, before = carried or ("", []), self.fresh(), self._block
         self.line(f"br label %{label}")
         self.block(label)
         index = self.let(f"phi i64 [{start}, %{before}], [%{label}.next, %{label}.latch]")
+        values[:] = so_far = [
+            self.let(f"phi {kind} [{value}, %{before}], [%{label}.{n}, %{label}.latch]")
+            for n, value in enumerate(values)
+        ]
         with self.when(self.let(f"icmp slt i64 {index}, {stop}"), falls_through=False):
             yield index
             self.line(f"br label %{label}.latch")
             self.block(f"{label}.latch")
+            for n, value in enumerate(values):
+                self.line(f"%{label}.{n} = bitcast {kind} {value} to {kind}")
             self.line(f"%{label}.next = add i64 {index}, {stride}\nbr label %{label}")
+        values[:] = so_far
 
     @contextmanager
     def repeat(self, condition: Callable[[], str]) -> Iterator[None]:
@@ -99,17 +119,21 @@ class Writer:
         """A vector from memory, where a flag is kept as a word that is zero or not."""
         if kind == "flag":
             return self.let(f"icmp ne {self.bits} {self.load(pointer, 'bits')}, zeroinitializer")
-        return self.let(f"load {self._types[kind]}, ptr {pointer}, align 8")
+        return self.let(f"load {self.types[kind]}, ptr {pointer}, align 8")
 
     def store(self, value: str, pointer: str, kind: Kind = "real") -> None:
         if kind == "flag":
             value, kind = self.let(f"sext {self.flag} {value} to {self.bits}"), "bits"
-        self.line(f"store {self._types[kind]} {value}, ptr {pointer}, align 8")
+        self.line(f"store {self.types[kind]} {value}, ptr {pointer}, align 8")
 
     def splat(self, scalar: str) -> str:
         first = self.let(f"insertelement {self.real} poison, double {scalar}, i32 0")
         everywhere = f"<{self.lanes} x i32> zeroinitializer"
         return self.let(f"shufflevector {self.real} {first}, {self.real} poison, {everywhere}")
+
+    def any(self, flags: str) -> str:
+        mask = self.let(f"bitcast {self.flag} {flags} to i{self.lanes}")
+        return self.let(f"icmp ne i{self.lanes} {mask}, 0")
 
     def constant(self, value: float, kind: Kind) -> str:
         if kind == "real":
@@ -122,7 +146,7 @@ class Writer:
         result = f"%{self.fresh()}"
         named = dict(zip("abc", operands, strict=False))
         template = OPERATIONS[name].template
-        self.line(template.format(r=result, v=self._suffix, **named, **self._types))
+        self.line(template.format(r=result, v=self._suffix, **named, **self.types))
         return result
 
     def module(self, operations: Iterable[str]) -> str:
@@ -148,7 +172,9 @@ class Writer:
         if name == "poisson":
             self.line(poisson.DEFINITION)
         arguments = ", ".join(f"{self.real} {operand}" for operand in operands)
-        with self.function(f"define {self.real} @each.{name}({arguments}) noinline", returns=True):
+        with self.function(
+            f"define {self.real} @each.{name}({arguments}) noinline", returns="%all"
+        ):
             rows = [self.let(f"alloca {self.real}, align 8") for _ in operands]
             for operand, row in zip(operands, rows, strict=True):
                 self.store(operand, row)
@@ -156,12 +182,46 @@ class Writer:
                 scalars = ", ".join(f"double {self.read(row, lane)}" for row in rows)
                 value = self.let(f"call double @{symbol}({scalars})")
                 self.line(f"store double {value}, ptr {self.at(rows[0], lane)}")
-            self.line(f"ret {self.real} {self.load(rows[0])}")
+            self.line(f"%all = load {self.real}, ptr {rows[0]}, align 8")
 
 
 def write_step(writer: Writer, program: Program) -> None:
     """The function `step`, with an instruction for each operation of the program."""
-    values: dict[int, str] = {}
+    with writer.function(STEP_SIGNATURE, returns="1"):
+        _store(writer, program, _computed(writer, program, {}))
+
+
+def write_sprint(
+    writer: Writer, program: Program, stops: Callable[[Mapping[int, str]], str]
+) -> None:
+    """A `step` that keeps the state in registers, and goes on until it `stops` at the new slots."""
+    carried = {index: slot for index, slot in program.slots.items() if slot in program.updates}
+    kinds = {index: program.nodes[index].kind for index in carried}
+    with writer.function(STEP_SIGNATURE, returns="%taken"):
+        first = {i: writer.load(writer.slot(slot), kinds[i]) for i, slot in carried.items()}
+        writer.line("br label %sprint")
+        writer.block("sprint")
+        before = writer.let("phi i64 [0, %entry], [%taken, %sprint]")
+        types = {index: writer.types[kind] for index, kind in kinds.items()}
+        old = {
+            i: writer.let(f"phi {types[i]} [{first[i]}, %entry], [%new.{i}, %sprint]")
+            for i in carried
+        }
+        new = _computed(writer, program, old)
+        for i, slot in carried.items():
+            writer.line(f"%new.{i} = bitcast {types[i]} {new[slot]} to {types[i]}")
+        writer.line(f"%taken = add i64 {before}, 1")
+        tired = writer.let(f"icmp eq i64 %taken, {_LONGEST_SPRINT}")
+        writer.line(
+            f"br i1 {writer.let(f'or i1 {stops(new)}, {tired}')}, label %end, label %sprint"
+        )
+        writer.block("end")
+        _store(writer, program, new)
+
+
+def _computed(writer: Writer, program: Program, known: Mapping[int, str]) -> dict[int, str]:
+    """The new value of each slot that changes. A node that is not `known` is read from its slot."""
+    values = dict(known)
 
     def value(index: int) -> str:
         if index not in values:
@@ -172,9 +232,11 @@ def write_step(writer: Writer, program: Program) -> None:
                 values[index] = writer.load(writer.slot(program.slots[index]), node.kind)
         return values[index]
 
-    with writer.function(STEP_SIGNATURE):
-        for result, operation, operands in program.instructions:
-            values[result] = writer.operation(operation, [value(i) for i in operands])
-        new = {slot: value(index) for slot, index in program.updates.items()}
-        for slot, index in program.updates.items():
-            writer.store(new[slot], writer.slot(slot), program.nodes[index].kind)
+    for result, operation, operands in program.instructions:
+        values[result] = writer.operation(operation, [value(i) for i in operands])
+    return {slot: value(index) for slot, index in program.updates.items()}
+
+
+def _store(writer: Writer, program: Program, new: Mapping[int, str]) -> None:
+    for slot, index in program.updates.items():
+        writer.store(new[slot], writer.slot(slot), program.nodes[index].kind)

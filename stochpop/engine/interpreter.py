@@ -48,7 +48,7 @@ def write_step(writer: Writer) -> None:
     def field(instruction: str, number: int) -> str:
         return writer.let(f"sext i32 {writer.read(instruction, number, 'i32')} to i64")
 
-    with writer.function(STEP_SIGNATURE), writer.loop(0, "%length") as index:
+    with writer.function(STEP_SIGNATURE, returns="1"), writer.loop(0, "%length") as index:
         instruction = writer.at("%code", index, f"[{_FIELDS} x i32]")
         target = writer.slot(field(instruction, 1))
         cases = " ".join(f"i64 {code}, label %do.{name}" for name, code in _CODES.items())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from stochpop.engine import emit, interpreter
 from stochpop.engine.machine import compile_module, preferred_lanes
-from stochpop.engine.operations import OPERATIONS
+from stochpop.engine.operations import LANE_BY_LANE, OPERATIONS
 from stochpop.engine.program import RANDOM, Program
 from stochpop.engine.trace import Lanes
 
@@ -18,22 +19,36 @@ Array = NDArray[np.float64]
 LARGEST_COMPILED = 4000
 """Instructions. LLVM takes about half a second for so many, and its time grows faster than they."""
 INTERPRETED_LANES = 32
+_WORK_IN_A_CALL = 2 * 10**9
+"""Operations, in about a tenth of a second: Ctrl-C answers soon, and threads seldom meet."""
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """An array that starts on a cache line."""
+    memory = np.zeros(math.prod(shape) + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][: len(memory) - 8].reshape(shape)
 
 
 class Kernel:
     """The step of a program, together with the loop that `write_driver` puts around it."""
 
     def __init__(
-        self, program: Program, write_driver: Callable[[emit.Writer], None], lanes: int | None
+        self,
+        program: Program,
+        write_driver: Callable[[emit.Writer], None],
+        lanes: int | None,
+        write_step: Callable[[emit.Writer, Program], None] = emit.write_step,
     ) -> None:
         self.program = program
         self.cost = len(program.instructions) + len(program.updates) + 10
         """The work of one step in one lane, in operations."""
         compiled = self.cost <= LARGEST_COMPILED
         self.lanes = lanes or (preferred_lanes() if compiled else INTERPRETED_LANES)
+        slow = sum(step.operation in LANE_BY_LANE for step in program.instructions)
+        self._weight = self.cost * (1 if compiled else 4) + 1000 * slow
         writer = emit.Writer(self.lanes)
         if compiled:
-            emit.write_step(writer, program)
+            write_step(writer, program)
             self.table, self._slots = np.empty(0, dtype=np.int32), len(program.slots)
         else:
             interpreter.write_step(writer)
@@ -42,12 +57,12 @@ class Kernel:
         used = [step.operation for step in program.instructions] if compiled else OPERATIONS
         self.code = compile_module(writer.module(used))
 
+    def steps_in_a_call(self, lanes: int) -> int:
+        return 1 + _WORK_IN_A_CALL // (self._weight * lanes)
+
     def new_slots(self) -> Array:
-        """Working memory, as `[slot, lane]`, which starts on a cache line."""
-        size = self._slots * self.lanes
-        memory = np.zeros(size + 8)
-        start = -memory.ctypes.data % 64 // 8
-        return memory[start : start + size].reshape(self._slots, self.lanes)
+        """Working memory, as `[slot, lane]`."""
+        return aligned_zeros(self._slots, self.lanes)
 
 
 class Batch:

@@ -110,4 +110,4 @@ def _write_leg(w: Writer, leg: str) -> None:
         later = w.let(f"select i1 {is_last}, double {end}, double {time_after(taken)}")
         w.store(w.splat(time_after(step)), w.slot(0))
         w.store(w.splat(later), w.slot(2))
-        w.line("call void @step(ptr %slots, ptr %code, i64 %length)")
+        w.let("call i64 @step(ptr %slots, ptr %code, i64 %length)")

@@ -8,7 +8,7 @@ from ctypes import c_double, c_int64, c_void_p
 import numpy as np
 from numpy.typing import NDArray
 
-from stochpop.engine.emit import Writer
+from stochpop.engine.emit import Writer, write_sprint
 from stochpop.engine.kernel import Array, Batch, Kernel
 from stochpop.engine.machine import preferred_lanes
 from stochpop.engine.program import CLOCK_SLOTS, Program
@@ -40,16 +40,18 @@ class Race(Kernel):
 
     def __init__(self, program: Program, recorded: int) -> None:
         narrow = len(program.instructions) in _NARROW
-        super().__init__(program, _write_race, max(4, preferred_lanes() // 2) if narrow else None)
+        super().__init__(
+            program, _write_race, max(4, preferred_lanes() // 2) if narrow else None, _write_sprint
+        )
         self.recorded = recorded
         self._race = self.code.function("race", *(t for ts in _ARGUMENTS.values() for t in ts))
 
     def run(
-        self, batch: Batch, times: Array, end: float, out: Array, steps: int
+        self, batch: Batch, times: Array, end: float, out: Array
     ) -> Iterator[tuple[int, NDArray[np.bool_]]]:
         """Take every path past `end`, and record it in `out[time, row, lane]`.
 
-        After each `steps` steps it yields the number of finished paths, and which lanes are at
+        From time to time it yields the number of finished paths, and which lanes are at
         work. Their state is then in `in_lanes`.
         """
         if out.shape != (len(times), self.recorded, batch.state.shape[1]) or not out.flags.carray:
@@ -58,7 +60,7 @@ class Race(Kernel):
         slots[0], slots[2] = -np.inf, end
         slots[CLOCK_SLOTS:first_input] = batch.state[:, :1]
         slots[first_input:][: len(batch.inputs)] = batch.inputs[:, :1]
-        stops = np.append(times, np.inf)
+        stops, steps = np.append(times, np.inf), self.steps_in_a_call(self.lanes)
         queue = np.array([0, batch.count, batch.count], dtype=np.int64)
         paths, cursors = np.full((2, self.lanes), -1, dtype=np.int64)
         while queue[_UNFINISHED]:
@@ -76,19 +78,31 @@ class Race(Kernel):
         return batch.slots[CLOCK_SLOTS:][self.program.rows[group]]
 
 
+def _write_sprint(w: Writer, program: Program) -> None:
+    time = CLOCK_SLOTS + program.rows[TIME].start
+    write_sprint(w, program, lambda new: _alarmed(w, new[time]))
+
+
+def _alarmed(w: Writer, times: str) -> str:
+    return w.any(w.let(f"fcmp ogt {w.real} {times}, {w.load('%slots')}"))
+
+
 def _write_race(w: Writer) -> None:
-    with w.function(f"define void @race({', '.join(_ARGUMENTS)})"), w.loop(0, "%steps"):
-        passed = w.let(f"fcmp ogt {w.real} {w.load(w.slot('%time_slot'))}, {w.load('%slots')}")
-        mask = w.let(f"bitcast {w.flag} {passed} to i{w.lanes}")
-        with w.when(w.let(f"icmp ne i{w.lanes} {mask}, 0")):
-            with w.loop(0, w.lanes) as lane:
-                time = w.read(w.slot("%time_slot"), lane)
-                with w.when(w.let(f"fcmp ogt double {time}, {w.read('%slots', lane)}")):
-                    _serve(w, lane, time)
-            finished = w.let(f"icmp eq i64 {w.read('%queue', _UNFINISHED, 'i64')}, 0")
-            with w.when(finished, falls_through=False):
-                w.line("ret void")
-        w.line("call void @step(ptr %slots, ptr %code, i64 %length)")
+    with w.function(f"define void @race({', '.join(_ARGUMENTS)})"):
+        left = w.let("alloca i64")
+        w.line(f"store i64 %steps, ptr {left}")
+        with w.repeat(lambda: w.let(f"icmp sgt i64 {w.read(left, 0, 'i64')}, 0")):
+            with w.when(_alarmed(w, w.load(w.slot("%time_slot")))):
+                with w.loop(0, w.lanes) as lane:
+                    time = w.read(w.slot("%time_slot"), lane)
+                    with w.when(w.let(f"fcmp ogt double {time}, {w.read('%slots', lane)}")):
+                        _serve(w, lane, time)
+                finished = w.let(f"icmp eq i64 {w.read('%queue', _UNFINISHED, 'i64')}, 0")
+                with w.when(finished, falls_through=False):
+                    w.line("ret void")
+            taken = w.let("call i64 @step(ptr %slots, ptr %code, i64 %length)")
+            fewer = w.let(f"sub i64 {w.read(left, 0, 'i64')}, {taken}")
+            w.line(f"store i64 {fewer}, ptr {left}")
 
 
 def _serve(w: Writer, lane: str, time: str) -> None:

@@ -19,9 +19,9 @@ from stochpop.errors import ComputationError
 from stochpop.methods.course import Course
 from stochpop.methods.sampler import Sample, Sampler, Tick
 
-_SMALL_BYTES, _LARGE_BYTES = 2**21, 2**27
+_SMALL_BYTES, _LARGE_BYTES = 2**23, 2**27
 _LARGEST = 16
-"""Times the sampler's own block."""
+"""Times the least block."""
 _BEFORE = 32
 """A block is no larger than this share of the paths before it, so no worker is left far behind."""
 
@@ -30,31 +30,31 @@ Digested = tuple[Totals, Array]
 Digest = Callable[[Course, Settings, Block, Sample], Digested]
 
 
-def blocks(sampler: Sampler, points: Iterable[int], count: int, paths: int) -> Iterator[Block]:
+def blocks(least: int, points: Iterable[int], count: int, paths: int) -> Iterator[Block]:
     """For `count` points. They follow neither the workers nor the number of paths, which only cuts
     the last one short. So sums over them are the same to the bit, also in a run that is resumed."""
     for point in points:
         first = 0
         while first < paths:
-            size = sampler.block * (4 if count >= _BEFORE else 1)
-            while 2 * size <= min(count * first / _BEFORE, _LARGEST * sampler.block):
+            size = least * (4 if count >= _BEFORE else 1)
+            while 2 * size <= min(count * first / _BEFORE, _LARGEST * least):
                 size *= 2
             yield Block(point, first, min(size, paths - first))
             first += size
 
 
 class Work:
-    """A block is drawn in parts whose records fit the processor's cache."""
+    """A block is drawn in parts whose records take little memory."""
 
     def __init__(
         self, sampler: Sampler, courses: Mapping[int, Course], settings: Settings, digest: Digest
     ) -> None:
         self._sampler, self._courses, self._digest = sampler, courses, digest
         self._settings = replace(settings, cluster=None, ledger=None)
-        part, path_bytes = sampler.block, 8 * (len(settings.times) + 10) * len(settings.names)
+        part, path_bytes = 256, 8 * (len(settings.times) + 10) * len(settings.names)
         while part > 16 and part * path_bytes > _LARGE_BYTES:
             part //= 2
-        while sampler.threads and 2 * part * path_bytes <= _SMALL_BYTES:
+        while 2 * part * path_bytes <= _SMALL_BYTES:
             part *= 2
         self._part = part
 

@@ -51,11 +51,12 @@ def outcomes(
 ) -> Iterator[Iterator[Outcome]]:
     """The digest of each block of each course, or why it could not finish, in order."""
     work, ledger = Work(sampler, courses, settings, digest), settings.ledger
-    every = partial(blocks, sampler, courses, len(courses), settings.paths)
-    timing = next(iter(courses.values())).network.timing
+    first = next(iter(courses.values()))
+    least, timing = sampler.block(first), first.network.timing
+    every = partial(blocks, least, courses, len(courses), settings.paths)
     tag = settings.method + "-stopped" * bool(timing and timing.stop)
     stored = {block for block in every() if ledger.has(tag, block)} if ledger else set()
-    alone = len(courses) == 1 and settings.paths <= sampler.block
+    alone = len(courses) == 1 and settings.paths <= least
     jobs = 1 if alone else settings.jobs
     here = settings.cluster is None and (sampler.threads or jobs == 1)
     progress = Progress(settings.method, settings.paths * len(courses), settings.progress)

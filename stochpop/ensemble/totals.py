@@ -8,12 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stochpop.engine.kernel import Array
+from stochpop.engine.sums import deviation_sums
 from stochpop.methods.course import Course
 from stochpop.methods.sampler import Sample
-
-_CACHED_BYTES = 2**19
-_FEW_NAMES = 8
-"""For no more than these, BLAS is slow to start, and its threads wait for one another."""
 
 
 @dataclass(frozen=True)
@@ -27,28 +24,11 @@ class Moments:
     @classmethod
     def of(cls, records: Array, covariance: bool) -> Moments:
         """The moments of `records[time, name, path]`."""
-        # Temporary arrays as large as the records would go back to the system after every block,
-        # and their fresh pages would cost a third as much as the paths.
-        stride = -(-len(records) // min(8, 1 + records.nbytes // _CACHED_BYTES))
-        each = (
-            cls._of(records[n : n + stride], covariance) for n in range(0, len(records), stride)
-        )
-        means, products = zip(*each, strict=True)
-        return cls(records.shape[2], np.concatenate(means), np.concatenate(products))
-
-    @staticmethod
-    def _of(records: Array, covariance: bool) -> tuple[Array, Array]:
         # Measured from one of the paths, little cancels, and equal paths have no variance at all.
-        origin, count = records[:, :, 0], records.shape[2]
-        shifted = records - origin[:, :, None]
-        offset = shifted.mean(axis=2)
-        if covariance and records.shape[1] <= _FEW_NAMES:
-            products = np.einsum("tip,tjp->tij", shifted, shifted)
-        elif covariance:
-            products = shifted @ shifted.transpose(0, 2, 1)
-        else:
-            products = np.einsum("tip,tip->ti", shifted, shifted)
-        return origin + offset, products - count * _outer(offset, products)
+        sums, products = deviation_sums(records, covariance)
+        count = records.shape[2]
+        offset = sums / count
+        return cls(count, records[:, :, 0] + offset, products - count * _outer(offset, products))
 
     def __add__(self, other: Moments) -> Moments:
         """The update of Chan, Golub and LeVeque (1979)."""

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing, contextmanager
+from itertools import islice
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from stochpop.ensemble.progress import Progress
@@ -34,37 +37,6 @@ class _Stopped(Exception):
     pass
 
 
-class _Crew:
-    """Threads cannot be killed, so each asks at every tick whether it should go on."""
-
-    def __init__(self, progress: Progress) -> None:
-        self._progress = progress
-        self._stopped = False
-        self._busy = 0
-        self._change = threading.Condition()
-
-    def work(self, task: Task[R], block: Block) -> R:
-        def tick(paths: float) -> None:
-            if self._stopped:
-                raise _Stopped
-            self._progress.advance(paths)
-
-        with self._change:
-            self._busy += 1
-        try:
-            tick(0.0)
-            return task(block, tick)
-        finally:
-            with self._change:
-                self._busy -= 1
-                self._change.notify_all()
-
-    def stop(self) -> None:
-        with self._change:
-            self._stopped = True
-            self._change.wait_for(lambda: not self._busy)
-
-
 @contextmanager
 def in_order(
     task: Task[R],
@@ -79,28 +51,58 @@ def in_order(
 
     Threads tell `progress` of their paths as they go; processes leave that to the caller.
     """
-    crew = _Crew(progress)
-    if jobs == 1 and cluster is None:
-        yield (crew.work(task, block) for block in todo)
-        return
+    if cluster is None and jobs == 1:
+        yield (task(block, progress.advance) for block in todo)
+    elif cluster is None and threads:
+        with closing(_by_threads(task, todo, jobs, progress)) as results:
+            yield results
+    else:
+        with _by_processes(task, todo, jobs, cluster) as results:
+            yield results
+
+
+def _by_threads(
+    task: Task[R], todo: Iterable[Block], jobs: int, progress: Progress
+) -> Generator[R, None, None]:
+    """Not joblib's, which poll for results and so take Python's lock from the workers."""
+    from joblib import cpu_count
+
+    stopped, count = threading.Event(), cpu_count() if jobs == -1 else jobs
+
+    def tick(paths: float) -> None:
+        if stopped.is_set():  # A thread cannot be killed, so it asks whether it should go on.
+            raise _Stopped
+        progress.advance(paths)
+
+    pool = ThreadPoolExecutor(count)
+    futures = (pool.submit(task, block, tick) for block in todo)
+    try:
+        ahead = deque(islice(futures, 4 * count))
+        while ahead:
+            if wait([ahead[0]], timeout=0.25).done:  # On Windows Ctrl-C waits for the timeout.
+                ahead.extend(islice(futures, 1))
+                yield ahead.popleft().result()
+    finally:
+        stopped.set()
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _by_processes(
+    task: Task[R], todo: Iterable[Block], jobs: int, cluster: object
+) -> Iterator[Generator[R, None, None]]:
     from joblib import Parallel, delayed
 
     with ExitStack() as stack:
         if cluster is None:
-            parallel = Parallel(jobs, "threading" if threads else "loky", return_as="generator")
+            parallel = Parallel(jobs, "loky", return_as="generator")
         else:
             from stochpop.ensemble.cluster import connected
 
             parallel = Parallel(-1, stack.enter_context(connected(cluster)), return_as="generator")
-        if threads and cluster is None:
-            results = parallel(delayed(crew.work)(task, block) for block in todo)
-        else:
-            results = parallel(delayed(f)(*given) for f, given in map(task.packed, todo))
+        results = parallel(delayed(f)(*given) for f, given in map(task.packed, todo))
         try:
             yield results
         finally:
-            crew.stop()
-            with warnings.catch_warnings(
-                action="ignore"
-            ):  # joblib remarks on the work left undone.
+            with warnings.catch_warnings(action="ignore"):  # joblib remarks on the work undone.
                 results.close()

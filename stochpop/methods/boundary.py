@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -68,17 +68,25 @@ def accept(system: System, state: State, proposal: Vector, clock: Clock) -> Stat
         "fault": [np.minimum(fault, np.where(sound | over, np.inf, clock.t))],
         **timing.noted(system, state, [x, cut, new] if held else [x, new], clock.end),
         "scarce": Vector(state["scarce"]) + scarce,
-        **_account(state, new[:n], added[:n]),
+        **_account(system, state, new[:n], added[:n]),
     }
 
 
-def _account(state: Groups, species: Iterable[Lanes], added: Iterable[Lanes]) -> State:
+def _account(
+    system: System, state: Groups, species: Sequence[Lanes], added: Iterable[Lanes]
+) -> State:
     added = Vector(added)
     return {
-        "peak": [np.maximum(*pair) for pair in zip(state["peak"], species, strict=True)],
+        "peak": peaks(system.network, state, species),
         "added": Vector(state["added"]) + added,
         "clips": [state["clips"][0] + np.where(sum(added) > 0.0, 1.0, 0.0)],
     }
+
+
+def peaks(network: Network, state: Groups, x: Sequence[Lanes]) -> list[Lanes]:
+    """They only tell whether a species was ever there, so one that is at the start needs none."""
+    each = enumerate(state["peak"])
+    return [np.maximum(peak, x[row]) if row in network.absent else peak for row, peak in each]
 
 
 def store(state: Groups, changed: State) -> None:
@@ -101,7 +109,10 @@ def fire_timed(course: Course, state: Groups, stop: int) -> None:
     fired, held = events.at_time(system, watch, timeline.leave[stop], timeline.due[stop])
     kept = system.cut(fired)
     store(state, timing.noted(system, state, [watch.x, kept], timeline.time[stop]))
-    store(state, {"x": kept, "held": held, **_account(state, kept[:n], (kept - Vector(fired))[:n])})
+    store(
+        state,
+        {"x": kept, "held": held, **_account(system, state, kept[:n], (kept - Vector(fired))[:n])},
+    )
 
 
 def travel(

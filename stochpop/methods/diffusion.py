@@ -6,6 +6,8 @@ import math
 from collections.abc import Sequence
 from functools import cached_property, partial
 
+import numpy as np
+
 from stochpop.engine.generator import WORDS, Generator, streams
 from stochpop.engine.kernel import Batch
 from stochpop.engine.march import March
@@ -20,8 +22,8 @@ from stochpop.methods.system import Network, System
 from stochpop.methods.timeline import Legs, largest_step
 from stochpop.methods.vector import Vector
 
-_WORK_BETWEEN_TICKS = 3 * 10**8
-"""Operations: a tenth of a second at most."""
+_WORK_IN_A_BLOCK = 10**9
+"""Operations. With less, the threads would wait for one another at Python's lock."""
 
 
 class Diffusion:
@@ -61,14 +63,13 @@ class Diffusion:
         """The paths of the generators in the states `random`."""
         kernel, start = self.kernel, {**boundary.at_start(course), RANDOM: random}
         batch = Batch(kernel, random.shape[1], start, course.inputs(kernel.program))
-        most = 1 + _WORK_BETWEEN_TICKS // (kernel.cost * batch.state.shape[1])
+        most = kernel.steps_in_a_call(batch.state.shape[1])
         run = partial(kernel.run, batch)
         records = boundary.travel(course, batch, legs, run, most=most, tick=tick)
         return boundary.sample_of(records, batch)
 
 
 class DiffusionSampler:
-    block = 256
     threads = True
 
     def __init__(self, diffusion: Diffusion, dt: float) -> None:
@@ -80,6 +81,10 @@ class DiffusionSampler:
         """Another process compiles it anew, for its own processor."""
         own = self._diffusion
         return _rebuilt, (own.network, own.method.name, own.distribution, self.dt)
+
+    def block(self, course: Course) -> int:
+        work = self._diffusion.kernel.cost * course.timeline.legs(self.dt)["steps"].sum()
+        return int(2 ** np.clip(np.log2(_WORK_IN_A_BLOCK / work) // 1, 8, 12))
 
     def largest_step(self, course: Course) -> float:
         return largest_step(course.timeline.legs(self.dt))

@@ -19,7 +19,7 @@ from stochpop.engine.program import RANDOM, Clock, State
 from stochpop.engine.race import TIME
 from stochpop.engine.trace import Lanes
 from stochpop.methods import events, timing
-from stochpop.methods.boundary import NEGLIGIBLE
+from stochpop.methods.boundary import NEGLIGIBLE, peaks
 from stochpop.methods.counts import Counting
 from stochpop.methods.system import Network
 from stochpop.methods.vector import Vector
@@ -135,10 +135,7 @@ def settle(counting: Counting, state: State, counts: Vector, wait: Wait, end: La
         ],
         "events": [state["events"][0] + 1.0],
         "clips": [state["clips"][0] + np.where(negative, 1.0, 0.0)],
-        "peak": [
-            np.maximum(peak, after[row]) if row in system.network.absent else peak
-            for row, peak in enumerate(state["peak"])
-        ],
+        "peak": peaks(system.network, state, after),
         **noted,
     }
 

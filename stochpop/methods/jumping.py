@@ -27,7 +27,6 @@ from stochpop.methods.timeline import tidy_step
 
 MAX_EVENTS = 10**8
 """For one path, unless the user gives another budget."""
-_WORK_BETWEEN_TICKS = 3 * 10**8
 _LARGE = 10_000
 """Individuals. From so many on, the drift tells whether a path is about to explode."""
 
@@ -35,7 +34,6 @@ _LARGE = 10_000
 class JumpSampler:
     """`advance` makes one jump, or with a longest step `dt`, one leap."""
 
-    block = 256
     threads = True
 
     def __init__(
@@ -68,6 +66,9 @@ class JumpSampler:
     @cached_property
     def flow(self) -> Flow:
         return Flow(self.network, drift=True)
+
+    def block(self, course: Course) -> int:
+        return 256
 
     def largest_step(self, course: Course) -> float | None:
         interval = np.diff(course.timeline.time).max()
@@ -130,8 +131,7 @@ class _Run:
         start, end = timeline.leave[earlier], timeline.arrive[stop]
         over = timing.is_over(self._course.system, batch)
         batch[TIME][0], batch["shown"][...] = np.where(over, np.inf, start), batch["counts"]
-        steps = 1 + _WORK_BETWEEN_TICKS // (kernel.cost * kernel.lanes)
-        for finished, busy in kernel.run(batch, times, end, out, steps):
+        for finished, busy in kernel.run(batch, times, end, out):
             now = np.minimum(kernel.in_lanes(batch, TIME)[0, busy], end)
             counts = kernel.in_lanes(batch, "counts")[:, busy]
             self._require_sound()

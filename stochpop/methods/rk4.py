@@ -17,8 +17,6 @@ from stochpop.methods.system import Network, System
 from stochpop.methods.timeline import Legs, Timeline
 from stochpop.methods.vector import Vector
 
-_WORK_BETWEEN_RETURNS = 10**8
-
 
 def step(f: Callable[[Vector, Lanes], Vector], y: Vector, clock: Clock) -> Vector:
     t, h, end = clock
@@ -89,7 +87,7 @@ class RungeKutta:
     def _batch(self, start: Array, values: Sequence[Lanes]) -> tuple[Batch, int]:
         inputs = self._kernel.program.inputs(values)
         batch = Batch(self._kernel, start.shape[1], {"x": start, "fault": np.inf}, inputs)
-        return batch, 1 + _WORK_BETWEEN_RETURNS // (self._kernel.cost * batch.state.shape[1])
+        return batch, self._kernel.steps_in_a_call(batch.state.shape[1])
 
 
 def _fire(system: System, timeline: Timeline, state: Groups, stop: int) -> None:

@@ -42,14 +42,16 @@ class Sample:
 class Sampler(Protocol):
     """Makes paths for any scheme of one structure."""
 
-    block: int
-    """The usual number of paths in a block."""
     threads: bool
     """Whether it runs outside Python's lock, so that threads can share the work."""
 
     @property
     def dt(self) -> float | None:
         """The step that it was asked to keep to, if it has one."""
+        ...
+
+    def block(self, course: Course) -> int:
+        """The fewest paths that are worth handing to a worker: a power of two."""
         ...
 
     def largest_step(self, course: Course) -> float | None:

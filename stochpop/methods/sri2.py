@@ -98,12 +98,14 @@ class Stepper:
 
 
 class Sri2Sampler:
-    block = 32
     threads = False
 
     def __init__(self, network: Network, dt: float) -> None:
         self._stepper = Stepper(network, Noise(network))
         self.dt = dt
+
+    def block(self, course: Course) -> int:
+        return 32
 
     def largest_step(self, course: Course) -> float:
         return largest_step(course.timeline.legs(self.dt))

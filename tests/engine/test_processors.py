@@ -7,7 +7,7 @@ from pytest import approx
 
 import stochpop
 from stochpop import InputError, Scheme
-from stochpop.engine import kernel, machine
+from stochpop.engine import kernel, machine, sums
 
 SCHEME = Scheme.from_steps("0 -> x @ 300*(1 + floor(t)); x -> 0 @ exp(0*x)", {"x": 200})
 METHODS = ("euler", "trapezoidal", "w2ito1", "dri1", "exact", "tau-leap")
@@ -50,7 +50,7 @@ def test_plainer_instructions_give_the_right_moments_and_the_same_paths(processo
 
 @pytest.mark.parametrize("triple", ["aarch64-unknown-linux-gnu", "arm64-apple-darwin"])
 def test_the_kernels_compile_for_arm(monkeypatch, triple):
-    texts, compile_module = [], kernel.compile_module
+    texts, compile_module = [sums._text()], kernel.compile_module
     monkeypatch.setattr(kernel, "preferred_lanes", lambda: 4)
     monkeypatch.setattr(
         kernel, "compile_module", lambda text: texts.append(text) or compile_module(text)

@@ -29,7 +29,7 @@ def client():
 
 
 def test_the_result_is_the_local_one_also_when_a_worker_is_killed(client, capsys):
-    for method, paths in (("trapezoidal", 3000), ("exact", 600), ("tau-leap", 600), ("sri2", 40)):
+    for method, paths in (("trapezoidal", 9000), ("exact", 600), ("tau-leap", 600), ("sri2", 40)):
         run = {"until": 0.2, "dt": 0.02, "method": method, "paths": paths, "seed": 1}
         there, here = (stochpop.simulate(SCHEME, cluster=c, **run) for c in (client, None))
         assert_array_equal(there.covariance, here.covariance)

@@ -33,14 +33,14 @@ def test_a_run_that_is_killed_goes_on_to_the_same_result(tmp_path):
 
 
 def test_more_paths_are_added_at_the_stored_step_and_none_is_drawn_twice(tmp_path, monkeypatch):
-    first = simulate(SCHEME, **RUN, paths=1100, seed=1, resume=tmp_path)
+    first = simulate(SCHEME, **RUN, paths=4200, seed=1, resume=tmp_path)
     expected, drawn = simulate(SCHEME, **RUN, paths=40_000, seed=1, dt=first.dt), []
     sample = DiffusionSampler.sample
     monkeypatch.setattr(DiffusionSampler, "sample", lambda *a: drawn.append(a[4]) or sample(*a))
     more = simulate(SCHEME, **RUN, paths=40_000, resume=tmp_path)
     assert_same(more, expected)
-    assert sum(drawn) == 40_000 - 1024
-    assert "chosen for 1,100 paths" in more.warnings[0]
+    assert sum(drawn) == 40_000 - 4096  # Only the block that was cut short.
+    assert "chosen for 4,200 paths" in more.warnings[0]
     whole = simulate(SCHEME, **RUN, paths=2000, keep="all", resume=tmp_path)
     assert_array_equal(whole.paths[:1000], more.paths)
     assert whole.paths.mean("path").values == pytest.approx(whole.mean.values)

@@ -13,7 +13,7 @@ SHORT = {"until": 1, "points": 6, "dt": 0.02}
 
 
 @pytest.mark.parametrize(
-    ("method", "paths"), [("trapezoidal", 3000), ("sri2", 70), ("exact", 700), ("tau-leap", 700)]
+    ("method", "paths"), [("trapezoidal", 13_000), ("sri2", 70), ("exact", 700), ("tau-leap", 700)]
 )
 def test_the_workers_change_nothing(method, paths):
     first, *others = (
