@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import integrate, sparse, special
+from scipy import integrate
 
 from stochpop.analysis.states import Space, Sparse
+from stochpop.analysis.uniformisation import Bands, by_sparse_products
 from stochpop.engine.kernel import Array
 from stochpop.errors import ComputationError
+from stochpop.model import limits
 
 _LARGEST_DENSE = 2000
 _STEPS_OVER_TIME = 200
@@ -20,22 +22,34 @@ def propagate(space: Space, p: Array, start: float, end: float, allowed: float) 
     """p at the end; or at some time before it, if by then more than `allowed` is in the sinks."""
     if space.lattice.course.network.depends_on_time:
         return _varying(space, p, start, end, allowed)
-    rates, faulty = space.rates(start)
-    Q, span = space.generator(rates), end - start
-    fastest = -Q.diagonal().min()
+    (rates, faulty), span, bands = space.rates(start), end - start, Bands(space)
+    fastest = rates.sum(axis=0).max()
     # Rough costs, in nanoseconds.
-    by_terms = (fastest * span + 30) * (8000 + 1.2 * Q.nnz)
+    term = 20 + 0.1 * bands.work if bands.pays else 8000 + 1.2 * (rates.size + len(p))
     by_squaring = (math.log2(2 + fastest * span) + 10) * len(p) ** 3 / 20
-    if len(p) <= _LARGEST_DENSE and by_squaring < by_terms:
-        p = _squared(Q, fastest, span) @ p
-    elif fastest * span > _stiff(space):
-        p = _solved(
-            integrate.Radau(lambda _, y: Q @ y, 0, p, span, jac=Q, **_TIGHT), space, allowed
-        )
+    stiff = _stiff(space) * (10 if bands.pays else 1)
+    if len(p) <= _LARGEST_DENSE and by_squaring < (fastest * span + 30) * term:
+        p = _squared(space.generator(rates), fastest, span) @ p
+    elif fastest * span > stiff:
+        Q = space.generator(rates)
+        solver = integrate.Radau(lambda _, y: Q @ y, 0, p, span, jac=Q, **_TIGHT)
+        p = _solved(solver, space, allowed)
     elif fastest:
-        p = _uniformised(Q, fastest, span, p, space.size, allowed)
+        require_feasible(rates.size * min(fastest * (space.lattice.course.until - start), stiff))
+        if bands.pays:
+            p = bands.propagate(rates, fastest, span, p, allowed)
+        else:
+            p = by_sparse_products(space.generator(rates), fastest, span, p, space.size, allowed)
     space.require_sound(faulty, p, end)
     return p
+
+
+def require_feasible(work: float) -> None:
+    if work > limits.FLOWS:
+        raise ComputationError(
+            f"the master equation needs about {work:.0e} operations, which is past the limit\n"
+            "Draw paths with the method exact, or give a smaller size or an earlier end time."
+        )
 
 
 def _stiff(space: Space) -> float:
@@ -43,36 +57,12 @@ def _stiff(space: Space) -> float:
     return 3e4 + 200 * space.width * (1 if len(space.lattice.axes) < 3 else space.width / 10)
 
 
-def _uniformised(
-    Q: Sparse, rate: float, span: float, p: Array, states: int, allowed: float
-) -> Array:
-    """exp(Q span) p = Σ Poisson(k; rate span) (1 + Q/rate)ᵏ p, in which no term is negative."""
-    mean = rate * span
-    k = np.arange(int(mean + 9 * math.sqrt(mean) + 25))
-    weights = np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1))
-    weights /= weights.sum()
-    step = sparse.csr_array(sparse.eye_array(Q.shape[0]) + Q / rate)
-    total = np.zeros_like(p)
-    for number, weight in enumerate(weights):
-        if weight > 1e-20:
-            total += weight * p
-        p = step @ p
-        if number % 50 == 49:
-            p[p < 1e-200] = 0.0  # Subnormal numbers are slow, and these would come to be some.
-            if number < mean and p[states:].sum() > 2 * allowed:
-                return p
-    return total
-
-
 def _squared(Q: Sparse, rate: float, span: float) -> Array:
     """exp(Q span) by repeated squaring. Columns are kept at a sum of 1, so no error builds up."""
     halvings = max(0, math.ceil(math.log2(max(rate * span, 1e-300))))
-    identity = np.eye(Q.shape[0])
-    P = (
-        _uniformised(Q, rate, span / 2**halvings, identity, len(identity), 1.0)
-        if rate
-        else identity
-    )
+    P = np.eye(Q.shape[0])
+    if rate:
+        P = by_sparse_products(Q, rate, span / 2**halvings, P, len(P), 1.0)
     for _ in range(halvings):
         P[P < 1e-150] = 0.0
         P = P @ P

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -67,6 +68,9 @@ class Lattice:
         )
         self._followers = list(pivots[: len(totals)])
         self.axes = [row[name] for name in moving if row[name] not in self._followers]
+        moves = [[dict(r).get(axis, 0) for axis in self.axes] for r, _ in course.network.jumps]
+        self.moves = np.array(moves, dtype=np.int64).reshape(len(moves), len(self.axes))
+        """The change of each jump, as `[jump, axis]`."""
 
     def most(self) -> Array:
         """The greatest count along each axis that the conserved totals allow."""
@@ -133,23 +137,23 @@ class Space:
         self.width = self.size / max(sides, default=1)
         """The states in a cross-section, on which the cost of a factorisation depends."""
         self._keys = self._key(self.states)
-        self._flows = self._incidence()
 
     def _key(self, states: Array) -> Integers:
         return self._strides @ (states[self.lattice.axes].astype(np.int64) - self.box.low[:, None])
 
     def index(self, states: Array) -> Integers:
         """The number of each state, or of the sink beyond the first face that it has crossed."""
-        points = states[self.lattice.axes]
-        crossed = np.vstack([points < self.box.low[:, None], points > self.box.high[:, None]])
+        face = self.face(states[self.lattice.axes])
         inside = np.minimum(np.searchsorted(self._keys, self._key(states)), self.size - 1)
-        return (
-            np.where(crossed.any(axis=0), self.size + crossed.argmax(axis=0), inside)
-            if len(points)
-            else inside
-        )
+        return np.where(face < 0, inside, self.size + face)
 
-    def _incidence(self) -> Sparse:
+    def face(self, points: Lanes) -> Integers:
+        """The first face that each of the `points[axis, point]` lies beyond, or −1."""
+        crossed = np.vstack([points < self.box.low[:, None], points > self.box.high[:, None]])
+        return np.vstack([~crossed.any(axis=0), crossed]).argmax(axis=0) - 1
+
+    @cached_property
+    def _flows(self) -> Sparse:
         """The matrix from the flow of each jump out of each state, to the change that it makes."""
         lattice, network = self.lattice, self.lattice.course.network
         sources, targets = np.arange(self.size), []

@@ -12,18 +12,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stochpop.analysis.propagation import propagate
+from stochpop.analysis.propagation import propagate, require_feasible
 from stochpop.analysis.states import Box, Lattice, Space, too_many
 from stochpop.engine.kernel import Array
 from stochpop.ensemble.progress import Progress
-from stochpop.errors import ComputationError, Error
+from stochpop.errors import Error
 from stochpop.methods.course import Course
 from stochpop.methods.lna import LinearNoise
 from stochpop.methods.ode import Flow
 from stochpop.methods.stability import scout
 from stochpop.model import limits
 
-_WIDTH = 13
+_WIDTH = 15
 """Standard deviations that a box comes to span."""
 _FACTORISED = 50_000
 
@@ -71,17 +71,13 @@ def _refuse_the_hopeless(lattice: Lattice) -> None:
     # Near an unstable state that approximation knows no bounds, so the spread is held to the mean.
     sides = np.minimum(_WIDTH * np.minimum(spread, counts / 4), lattice.most())
     states = np.prod(1 + sides, axis=1)
-    if states.max() > 3 * limits.STATES:
+    if states.max() > limits.STATES:
         raise too_many(states.max())
     with np.errstate(all="ignore"):
         rates, _ = lattice.counting.firings(list(size * np.abs(mean.T)), times)
     # A smaller box is factorised when its rates are fast, so that they cost nothing.
     work = np.mean(states * (states > _FACTORISED) * len(rates) * sum(rates)) * course.until
-    if work > limits.FLOWS:
-        raise ComputationError(
-            f"the master equation needs about {work:.0e} operations, which is past the limit\n"
-            "Draw paths with the method exact, or give a smaller size or an earlier end time."
-        )
+    require_feasible(3 * work)  # The box has margins, and its corners are faster than the mean.
 
 
 class _Walk:
@@ -90,8 +86,7 @@ class _Walk:
         self.states, self.lost, self.largest = lattice.start[:, None], 0.0, 1
         self.p: Array = np.ones(1)
         # A face that no jump moves towards needs no room, unless an event comes to ask for it.
-        moves = {(row, r > 0) for jump in lattice.course.network.jumps for row, r in jump.change}
-        towards = [[(row, up) in moves for row in lattice.axes] for up in (False, True)]
+        towards = [(lattice.moves < 0).any(axis=0), (lattice.moves > 0).any(axis=0)]
         self._margins = 2 * np.array(towards, dtype=np.int64)
         self._span = lattice.course.until / 16
 
@@ -108,6 +103,7 @@ class _Walk:
             dropped, p[space.size :] = p[space.size :].sum(), 0.0
 
             later = min(t + self._span, end)
+            allowed *= max(1, 50 * (later - t) / self._lattice.course.until)  # Half of it in all.
             p = propagate(space, p, t, later, allowed)
             leaks = p[space.size :].reshape(2, -1)
             if leaks.sum() > allowed:

@@ -28,8 +28,8 @@ ANALYSED_SPECIES = 300
 SYMBOLIC_SPECIES = 6
 STATES = 4_000_000
 """Of the master equation, at one time."""
-FLOWS = 3 * 10**10
-"""States × jumps × events of a path: the work of a large master equation, as judged beforehand."""
+FLOWS = 10**12
+"""States × jumps × events of a path: the work that a master equation still has before it."""
 MARGINAL = 20_000_000
 """The largest count in a marginal distribution, which lists every count from 0."""
 CELLS = 2_000_000

@@ -4,8 +4,15 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy import special, stats
+from scipy.sparse.linalg import expm_multiply
 
 from stochpop import ComputationError, InputError, Scheme, distribution, load
+from stochpop.analysis import transient
+from stochpop.analysis.states import Box, Lattice, Space
+from stochpop.analysis.uniformisation import Bands, by_sparse_products
+from stochpop.methods.course import Course
+from stochpop.methods.system import Network
+from stochpop.model import limits
 
 
 def solved(steps, species, **options):
@@ -58,7 +65,29 @@ def test_counts_are_counts_at_any_size():
 
 def test_a_space_that_fits_but_would_take_hours_is_refused():
     with pytest.raises(ComputationError, match="operations, which is past the limit"):
-        distribution(load("predator-prey-competition"))
+        distribution(load("competition"), until=3000)
+
+
+def test_so_is_one_whose_work_shows_only_as_it_spreads(monkeypatch):
+    monkeypatch.setattr(limits, "FLOWS", 10**10)
+    monkeypatch.setattr(transient, "_refuse_the_hopeless", lambda _: None)
+    with pytest.raises(ComputationError, match="operations, which is past the limit"):
+        distribution(load("predator-prey").replace(size=100))
+
+
+def test_what_leaves_a_box_is_the_same_by_bands_and_by_sparse_products():
+    steps = "0 -> 3 x @ 9; 2 x -> y @ 0.02; y + a -> b @ 0.1; b -> a @ 1"
+    scheme = Scheme.from_steps(steps, {"x": 20, "y": 6, "a": 4, "b": 3})
+    lattice = Lattice(Course(Network(scheme), scheme, np.array([1.0])))
+    start = lattice.start[lattice.axes].astype(int)
+    space = Space(lattice, Box(start - [6, 2, 2], np.add(start, [9, 4, 2])), lattice.start)
+    p = np.bincount(space.index(lattice.start[:, None]), [1.0], space.size + 6)
+    rates, _ = space.rates(0.0)
+    expected = expm_multiply(space.generator(rates), p)
+    assert (expected[-6:] > 1e-4).all()
+    assert Bands(space).propagate(rates, 90, 1, p, 1) == approx(expected, abs=1e-13)
+    sparsely = by_sparse_products(space.generator(rates), 90, 1, p, space.size, 1)
+    assert sparsely == approx(expected, abs=1e-13)
 
 
 def test_a_million_states():
