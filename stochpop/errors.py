@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import unicodedata
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any
@@ -84,10 +84,11 @@ class ModelWarning(UserWarning):
     """A result stands, but something about the model may make it misleading."""
 
 
-def warn(messages: Iterable[str]) -> None:
-    """Raise a warning for each message, on behalf of the caller's caller."""
+def warn(messages: Iterable[str], but: Collection[str] = ()) -> None:
+    """Raise a warning for each message `but` those, on behalf of the caller's caller."""
     for message in messages:
-        warnings.warn(message, ModelWarning, stacklevel=3)
+        if message not in but:
+            warnings.warn(message, ModelWarning, stacklevel=3)
 
 
 @contextmanager
@@ -97,6 +98,16 @@ def located(*key: str | int) -> Iterator[None]:
         yield
     except InputError as error:
         error.key = (*key, *error.key)
+        raise
+
+
+@contextmanager
+def placed(place: str) -> Iterator[None]:
+    """Give that place to an input error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        error.place = place
         raise
 
 
@@ -113,11 +124,13 @@ def closest(word: str, choices: Iterable[str]) -> str | None:
     return folded[matches[0]] if matches else None
 
 
-def unknown(kind: str, word: object, choices: Iterable[str], *, key: Key = ()) -> InputError:
+def unknown(
+    kind: str, word: object, choices: Iterable[str], *, key: Key = (), place: str = ""
+) -> InputError:
     """The error for a word that is not among the choices."""
     choices = list(choices)
     listed = ", ".join(islice(choices, 20)) + (", …" if len(choices) > 20 else "")
     fix = f"Choose from: {listed}." if choices else "There are none to choose from."
     if match := closest(str(word), choices):
         fix = f'Did you mean "{match}"? {fix}'
-    return InputError(f'unknown {kind} "{printable(str(word))}"', fix, key=key)
+    return InputError(f'unknown {kind} "{printable(str(word))}"', fix, key=key, place=place)

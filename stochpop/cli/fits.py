@@ -99,13 +99,12 @@ def _each_chosen(
     """A value that is set goes to those of the schemes that have its name."""
     if len(set(names)) < len(names):
         raise InputError("a scheme is given twice", "Give each once.")
-    loaded = {name: o.chosen_scheme(name, scenario, None, size) for name in names}
+    loaded = {name: o.chosen_scheme(name, scenario, None, None) for name in names}
     known = {name: {*scheme.species, *scheme.parameters} for name, scheme in loaded.items()}
     given, anywhere = o.pairs("--set", "a=2", values), set().union(*known.values())
     return {
-        name: o.chosen_scheme(
-            name,
-            scenario,
+        name: o.with_values(
+            loaded[name],
             [f"{n}={v}" for n, v in given.items() if n in own or n not in anywhere],
             size,
         )

@@ -93,7 +93,10 @@ def chosen_scheme(
 ) -> Scheme:
     from stochpop.formats.catalog import load
 
-    scheme = load(name, scenario)
+    return with_values(load(name, scenario), values, size)
+
+
+def with_values(scheme: Scheme, values: list[str] | None, size: str | None) -> Scheme:
     if not values and size is None:
         return scheme
     try:

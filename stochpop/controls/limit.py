@@ -29,6 +29,10 @@ class Limit(NamedTuple):
     """The species, the controls and the targets, at the times."""
 
 
+def subdivided(times: Array, parts: int) -> Array:
+    return np.interp(np.arange((len(times) - 1) * parts + 1) / parts, np.arange(len(times)), times)
+
+
 def tight_limit(task: Task, controlled: Scheme, times: Array) -> Limit:
     total = fresh("cost", controlled)
     costed = replace(
@@ -37,7 +41,7 @@ def tight_limit(task: Task, controlled: Scheme, times: Array) -> Limit:
         steps=(*controlled.steps, Step((), ((total, 1.0),), task.cost, whole=True, net=True)),
     )
     parts = _BETWEEN if task.fences else 1
-    fine = np.interp(np.arange((len(times) - 1) * parts + 1) / parts, np.arange(len(times)), times)
+    fine = subdivided(times, parts)
     network = Network(costed)
     course = Course(network, costed, fine)
     states = Flow(network).solve(course).T[:, :, None]

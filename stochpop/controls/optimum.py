@@ -116,7 +116,7 @@ def control(
             "." if tried_best else "; or try the law piecewise."
         )
         raise UnreachedError(f"{best.warnings[0]}\n{fix}", best)
-    warn(message for message in best.warnings if message not in scheme.warnings)
+    warn(best.warnings, but=scheme.warnings)
     return best
 
 

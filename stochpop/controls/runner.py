@@ -15,7 +15,7 @@ from stochpop.engine.march import March
 from stochpop.engine.program import RANDOM, Clock, Program, State
 from stochpop.engine.trace import Lanes
 from stochpop.errors import ComputationError
-from stochpop.methods import boundary, events, rk4
+from stochpop.methods import boundary, rk4
 from stochpop.methods.course import Course
 from stochpop.methods.diffusion import Diffusion
 from stochpop.methods.ode import Flow
@@ -113,9 +113,7 @@ class Runner:
                 for row, entry in network.layout.setting(name, value).items():
                     batch["x"][row] = entry
             if stop in due and (due[stop] or network.watched):
-                watch = events.Watch(batch["x"].copy(), batch["held"])
-                x, held = events.at_time(system, watch, timeline.leave[stop], due[stop])
-                boundary.store(batch, {"x": x, "held": held})
+                rk4.fire_timed(system, timeline, batch, stop)
             if legs["record"][stop]:
                 records[-1][-1] = batch["x"]
             first = stop + 1

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from stochpop.controls.limit import subdivided
 from stochpop.controls.task import Outcome, Task
 from stochpop.engine.kernel import Array
 from stochpop.ensemble import cautions
@@ -57,8 +58,7 @@ class _Digest:
 
 
 def trial_settings(scheme: Scheme, method: str, times: Array, options: dict[str, Any]) -> Settings:
-    halves = np.interp(np.arange(2 * len(times) - 1) / 2, np.arange(len(times)), times)
-    settings = one_method(scheme, method, {**options, "times": halves, "keep": 0})
+    settings = one_method(scheme, method, {**options, "times": subdivided(times, 2), "keep": 0})
     if settings.method in WITHOUT_SAMPLING:
         cause = f"the method {settings.method} draws no paths"
         raise InputError(cause, "Use trapezoidal or exact.", key=("method",))

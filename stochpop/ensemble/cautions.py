@@ -12,7 +12,7 @@ from stochpop.ensemble.totals import Totals
 from stochpop.methods.course import Course
 from stochpop.methods.registry import JUMPING
 from stochpop.methods.sampler import FEW
-from stochpop.model.expression import ZERO, Call, names, nodes, text
+from stochpop.model.expression import ZERO, is_call, names, nodes, text
 from stochpop.model.scheme import Scheme, dependents, numbers
 from stochpop.model.switches import switches
 
@@ -55,9 +55,7 @@ def _of_equalities(course: Course) -> Iterator[str]:
         conditions["The passage"] = course.network.timing.condition
     for waiter, condition in conditions.items():
         for part in nodes(condition):
-            is_equality = (
-                isinstance(part, Call) and part.function == "==" and ZERO not in part.arguments
-            )
+            is_equality = is_call(part, "==") and ZERO not in part.arguments
             if is_equality and moving.intersection(names(part)):
                 yield (
                     f"{waiter} waits for {text(part)}, which a continuous state passes "

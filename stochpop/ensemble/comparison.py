@@ -78,5 +78,5 @@ def compare(
         for message in ensemble.warnings
     ]
     warnings = tuple(dict.fromkeys([*limit.warnings, *doubts]))
-    warn(message for message in warnings if message not in scheme.warnings)
+    warn(warnings, but=scheme.warnings)
     return Comparison(ensembles=ensembles, limit=limit.mean.rename("limit"), warnings=warnings)

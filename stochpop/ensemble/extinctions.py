@@ -138,7 +138,7 @@ def extinction(
             spare = min(settings.max_events or _EVENTS_TO_SPARE, _EVENTS_TO_SPARE)
             result = _run(scheme, replace(settings, max_events=spare), Timing(condition), when)
     result = result or _run(scheme, settings, Timing(condition, stop=when is not None), when)
-    warn(message for message in result.warnings if message not in scheme.warnings)
+    warn(result.warnings, but=scheme.warnings)
     return result
 
 

@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from stochpop.engine.kernel import Array
-from stochpop.errors import ComputationError, InputError, located, unknown
+from stochpop.errors import ComputationError, InputError, located, placed, unknown
 from stochpop.methods.course import Course
 from stochpop.methods.ode import Flow
 from stochpop.methods.rk4 import RungeKutta
@@ -65,11 +65,8 @@ class Grid:
 
     def _scheme_at(self, scheme: Scheme, point: int) -> Scheme:
         values = dict(self._values[point])
-        try:
+        with placed(f"at {self.label(point)}"):
             return scheme.replace(size=values.pop("size", None), values=values)
-        except InputError as error:
-            error.place = f"at {self.label(point)}"
-            raise
 
     def limits(self) -> tuple[Array, Array]:
         """The limit at the end as `[point, row]`, and the fastest rate of each point on the way.

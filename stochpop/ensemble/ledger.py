@@ -18,7 +18,7 @@ import numpy as np
 from stochpop.engine.kernel import Array
 from stochpop.ensemble.totals import Moments, Totals
 from stochpop.ensemble.workers import Block
-from stochpop.errors import InputError
+from stochpop.errors import InputError, placed
 from stochpop.formats.files import PathLike, replacing, write_text
 from stochpop.formats.writer import scheme_text
 from stochpop.model.frozen import FrozenMap
@@ -42,7 +42,8 @@ class Ledger:
     def __init__(self, folder: PathLike, settings: Mapping[str, Any]) -> None:
         self._place, self._folder = str(folder), Path(folder).expanduser()
         asked = json.loads(json.dumps(settings))
-        self._stored = self._read() or {"format": FORMAT, "settings": asked, "steps": {}}
+        with placed(self._place):
+            self._stored = self._read() or {"format": FORMAT, "settings": asked, "steps": {}}
         self.settings: dict[str, Any] = self._stored["settings"]
         for name, value in asked.items():
             if value is not None and value != self.settings.get(name):
@@ -71,11 +72,10 @@ class Ledger:
             if stored["format"] > FORMAT:
                 raise InputError("the run is of a later version", "Upgrade stochpop.")
             return {**stored, "settings": dict(stored["settings"]), "steps": dict(stored["steps"])}
-        except InputError as error:
-            error.place = self._place
+        except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError):
-            raise InputError("this is not the folder of a run", fix, place=self._place) from None
+            raise InputError("this is not the folder of a run", fix) from None
 
     def step(self, method: str, asked: float | None) -> Mapping[str, Any] | None:
         """What `note_step` was told for the method, if it has run before."""

@@ -94,9 +94,7 @@ def settings_for(
         seed = ledger.settings["seed"] = (
             seed if ledger.settings["seed"] is None else ledger.settings["seed"]
         )
-    with located("jobs"):
-        jobs = -1 if options.get("jobs") in (None, -1) else whole(options["jobs"], 1, 4096)
-    path_bytes = 8 * len(times) * len(names)
+    jobs, path_bytes = checked_jobs(options.get("jobs")), 8 * len(times) * len(names)
     limits.require_room(32 * path_bytes, "Record fewer points in time.")
     every = []
     for method in chosen:
@@ -148,6 +146,12 @@ def require_scheme(scheme: object) -> None:
         fix = "Make one with stochpop.load or stochpop.Scheme.from_steps."
         raise InputError(f"{repr(scheme)[:60]} is not a scheme", fix)
     numbers(scheme)
+
+
+def checked_jobs(jobs: object) -> int:
+    """−1 stands for every core."""
+    with located("jobs"):
+        return -1 if jobs in (None, -1) else whole(jobs, 1, 4096)
 
 
 def require_known(options: Iterable[str], kind: type) -> None:

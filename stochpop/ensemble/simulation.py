@@ -55,7 +55,7 @@ def simulate(
     """
     settings = one_method(scheme, method, options)
     ensemble = Simulation(scheme, settings.times).ensemble(settings)
-    warn(message for message in ensemble.warnings if message not in scheme.warnings)
+    warn(ensemble.warnings, but=scheme.warnings)
     return ensemble
 
 

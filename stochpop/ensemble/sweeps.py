@@ -24,7 +24,7 @@ from stochpop.ensemble.settings import (
 )
 from stochpop.ensemble.solutions import Solver, as_solution
 from stochpop.ensemble.totals import Totals
-from stochpop.errors import ComputationError, InputError, warn
+from stochpop.errors import ComputationError, placed, warn
 from stochpop.methods.ode import Flow
 from stochpop.methods.registry import WITHOUT_SAMPLING, require_start
 from stochpop.methods.stability import scout
@@ -132,11 +132,8 @@ class _Run:
 
     def _require_sound_starts(self) -> None:
         for point, course in enumerate(self.grid.courses):
-            try:
+            with placed(f"at {self.grid.label(point)}"):
                 require_start(self._settings.method, course)
-            except InputError as error:
-                error.place = f"at {self.grid.label(point)}"
-                raise
 
     def _solve(self, ends: Array) -> None:
         settings, solver = self._settings, Solver(self.grid.network)

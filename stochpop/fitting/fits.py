@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from typing import Unpack
 
@@ -74,16 +75,13 @@ def fit(
     with np.errstate(all="ignore"):
         problems = {name: Problem(scheme, data, noise, given) for name, scheme in named.items()}
         _require_same_observations(problems)
-        bar = Progress("fit", len(problems), progress)
-        try:
+        with closing(Progress("fit", len(problems), progress)) as bar:
             fits = [_fitted(name, problem, seed, bar.advance) for name, problem in problems.items()]
-        finally:
-            bar.close()
     fits = _ranked(fits)
     shared = set.intersection(*(set(own.warnings) for own in fits))
     doubts = (m if m in shared else f"{own.name}: {m}" for own in fits for m in own.warnings)
     result = Fits(fits=tuple(fits), warnings=tuple(dict.fromkeys(doubts)))
-    warn(message for message in result.warnings if message not in result.scheme.warnings)
+    warn(result.warnings, but=result.scheme.warnings)
     return result
 
 
@@ -123,10 +121,10 @@ def _require_same_observations(problems: Mapping[str, Problem]) -> None:
 
 def _fitted(name: str, problem: Problem, seed: int, tick: Callable[[float], None]) -> Fit:
     theta, model, quick, rivals = search(problem, seed, tick)
-    for _ in range(3):  # A profile may come upon a better fit.
+    for retries in (2, 1, 0):  # A profile may come upon a better fit.
         near = local(model, theta)
         ends, better = intervals(quick, theta, near)
-        if better is theta or _ == 2:
+        if better is theta or not retries:
             break
         theta = settle(model, better[:, None])[0][:, 0]
     tick(0.4)
@@ -142,10 +140,7 @@ def _fitted(name: str, problem: Problem, seed: int, tick: Callable[[float], None
         scheme=replace(schemes[0], run=run_options(run), scenarios=FrozenMap()),
         noise=noise.name,
         estimates=FrozenMap((label, float(theta[n])) for label, n in shown.items()),
-        errors=FrozenMap(
-            (label, None if np.isnan(near.errors[n]) else float(near.errors[n]))
-            for label, n in shown.items()
-        ),
+        errors=near.named_errors(shown),
         intervals=FrozenMap((label, tuple(ends[n].tolist())) for label, n in shown.items()),
         confounded=tuple(
             filter(None, (tuple(filter(None, map(labels.get, g))) for g in near.confounded))

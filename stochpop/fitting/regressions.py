@@ -61,10 +61,7 @@ def regress(scheme: Scheme, data: object, **options: Unpack[DataOptions]) -> Reg
     return Regression(
         scheme=problem.unknowns.applied(scheme, theta, 0),
         estimates=FrozenMap((label, float(theta[n])) for label, n in shown.items()),
-        errors=FrozenMap(
-            (label, None if np.isnan(near.errors[n]) else float(near.errors[n]))
-            for label, n in shown.items()
-        ),
+        errors=near.named_errors(shown),
         rss=float(growth.noise.rss(near.prediction)[0]),
         rates=FrozenMap(_rates(growth, near.prediction[0, :, 0])),
         warnings=(*scheme.warnings, *doubts),

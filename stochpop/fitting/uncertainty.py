@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from stochpop.engine.kernel import Array
 from stochpop.fitting.descent import Model
+from stochpop.model.frozen import FrozenMap
 
 _FLAT = 2e-6
 """A direction in which the fit changes by less, against its unknowns' own effects, is flat."""
@@ -31,6 +33,10 @@ class Local(NamedTuple):
     """Of the loss, from its least to the end of a 95% interval."""
     reach: float
     """The same, in standard errors."""
+
+    def named_errors(self, places: Mapping[str, int]) -> FrozenMap[float | None]:
+        errors = ((name, float(self.errors[n])) for name, n in places.items())
+        return FrozenMap((name, None if np.isnan(error) else error) for name, error in errors)
 
 
 def local(model: Model, theta: Array) -> Local:

@@ -62,7 +62,7 @@ class RungeKutta:
         run = partial(self._kernel.run, batch)
 
         def fire(course: Course, state: Groups, stop: int) -> None:
-            _fire(course.system, course.timeline, state, stop)
+            fire_timed(course.system, course.timeline, state, stop)
 
         return boundary.travel(course, batch, legs, run, most=most, fire=fire)[:, :, 0]
 
@@ -79,7 +79,7 @@ class RungeKutta:
         for stretch, stop in timeline.stretches(timeline.legs(dt), most):
             records.append(self._kernel.run(batch, stretch))
             if stop is not None:
-                _fire(System(self._network, values), timeline, batch, stop)
+                fire_timed(System(self._network, values), timeline, batch, stop)
                 if stretch["record"][-1]:
                     records[-1][-1] = batch["x"]
         return np.where(batch["fault"][0] < np.inf, np.nan, np.concatenate(records))
@@ -90,7 +90,7 @@ class RungeKutta:
         return batch, self._kernel.steps_in_a_call(batch.state.shape[1])
 
 
-def _fire(system: System, timeline: Timeline, state: Groups, stop: int) -> None:
+def fire_timed(system: System, timeline: Timeline, state: Groups, stop: int) -> None:
     watch = events.Watch(state["x"].copy(), state["held"])
     x, held = events.at_time(system, watch, timeline.leave[stop], timeline.due[stop])
     boundary.store(state, {"x": x, "held": held})

@@ -17,6 +17,7 @@ from stochpop.model.expression import (
     Expression,
     Name,
     Number,
+    is_call,
     names,
     text,
 )
@@ -24,7 +25,7 @@ from stochpop.model.extent import Extent, measure
 from stochpop.model.functions import FUNCTIONS
 from stochpop.model.goal import Goal
 from stochpop.model.parser import as_expression
-from stochpop.model.steps import Step
+from stochpop.model.steps import Step, powers
 from stochpop.model.tokens import find_name
 from stochpop.model.values import dependents_of, in_order
 
@@ -228,7 +229,7 @@ def condition_of(scheme: Scheme, source: object) -> Expression:
 def _check_condition(expression: Expression, definitions: Mapping[str, Expression]) -> None:
     while isinstance(expression, Name) and expression.name in definitions:
         expression = definitions[expression.name]
-    if not isinstance(expression, Call) or expression.function not in (*COMPARISONS, *LOGIC):
+    if not is_call(expression, *COMPARISONS, *LOGIC):
         raise InputError("this is not a condition", 'Compare two things, as in "x >= 25".')
 
 
@@ -242,10 +243,10 @@ def doubts(scheme: Scheme) -> Iterator[str]:
     for step in scheme.steps:
         for way in () if step.whole else step.directions():
             if way.reactants and {name for name, _ in way.reactants} <= _factors(way.forward):
-                powers = (n if count == 1 else f"{n}^{count:g}" for n, count in way.reactants)
+                met = "*".join(map(text, powers(way.reactants)))
                 yield (
                     f'In "{step}" the coefficient is multiplied by the reactants, so the rate is '
-                    f"({text(way.forward)})*{'*'.join(powers)}. If {text(way.forward)} is the "
+                    f"({text(way.forward)})*{met}. If {text(way.forward)} is the "
                     f"whole rate, write {step.arrow.replace('-', '=')} for {step.arrow}."
                 )
 

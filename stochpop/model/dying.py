@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stochpop.model.evaluation import Scope
-from stochpop.model.expression import Call, Expression, Name, names
+from stochpop.model.expression import Call, Expression, Name, is_call, names
 from stochpop.model.functions import Real
 from stochpop.model.scheme import Scheme, dependents, numbers
 from stochpop.model.state import Layout
@@ -107,7 +107,7 @@ class _Prospects:
             case Name(name) if name in self._layout.formulas:
                 return self._stays_zero(self._layout.formulas[name])
             case Call("*" | "and", factors):
-                above = (f for f in factors if not (isinstance(f, Call) and f.function == "/"))
+                above = (f for f in factors if not is_call(f, "/"))
                 return reduce(np.logical_or, map(self._stays_zero, above))
             case Call("min", arguments):  # No rate is negative, so one zero is enough.
                 return reduce(np.logical_or, map(self._stays_zero, arguments))

@@ -7,7 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-from stochpop.model.expression import COMPARISONS, LOGIC, Call, Expression, Name, Number
+from stochpop.model.expression import COMPARISONS, LOGIC, Call, Expression, Name, Number, is_call
 from stochpop.model.functions import FUNCTIONS, Real
 
 _COMPARE = {
@@ -75,7 +75,7 @@ class Scope:
         return np.not_equal(self.value(expression), 0.0)
 
     def _times(self, product: Real, factor: Expression) -> Real:
-        if isinstance(factor, Call) and factor.function == "/":
+        if is_call(factor, "/"):
             return np.divide(product, self.value(factor.arguments[0]))
         return product * self.value(factor)
 

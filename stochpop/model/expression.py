@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TypeAlias, TypeGuard
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +49,10 @@ BINDING |= dict.fromkeys(COMPARISONS, COMPARISON)
 
 def call(function: str, *arguments: Expression) -> Call:
     return Call(function, arguments)
+
+
+def is_call(expression: Expression, *functions: str) -> TypeGuard[Call]:
+    return isinstance(expression, Call) and expression.function in functions
 
 
 def negate(operand: Expression) -> Expression:
@@ -137,6 +141,6 @@ def _term_text(term: Expression) -> str:
 
 
 def _factor_text(factor: Expression) -> str:
-    if isinstance(factor, Call) and factor.function == "/":
+    if is_call(factor, "/"):
         return "/" + text(factor.arguments[0], POWER)
     return "*" + text(factor, POWER)

@@ -21,6 +21,7 @@ from stochpop.model.expression import (
     Name,
     Number,
     call,
+    is_call,
     multiply,
     names,
     negate,
@@ -105,7 +106,7 @@ class Window:
         return self.holds(call("!=", expression, ZERO))
 
     def _factor(self, factor: Expression) -> Range:
-        if isinstance(factor, Call) and factor.function == "/":
+        if is_call(factor, "/"):
             return _inverse(self.value(factor.arguments[0]))
         return self.value(factor)
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from stochpop.errors import InputError
-from stochpop.model.expression import ZERO, Expression, Name, Number, add, call, multiply, negate
-from stochpop.model.steps import Step, side
+from stochpop.model.expression import ZERO, Expression, add, call, multiply, negate
+from stochpop.model.steps import Step, powers, side
 from stochpop.model.terms import expand
 
 
@@ -18,8 +18,9 @@ def how_to_split(step: Step) -> str:
     elif all(count > 0 for _, count in after):
         back = Step(step.reactants, after, loss)
     else:
-        met = (Name(n) if c == 1 else call("^", Name(n), Number(c)) for n, c in step.reactants)
-        back = Step(step.products, step.reactants, multiply([loss, *met]), whole=True)
+        back = Step(
+            step.products, step.reactants, multiply([loss, *powers(step.reactants)]), whole=True
+        )
     return (
         "A step cannot fire a negative number of times. Split it in two that are never negative:\n"
         f"    {forth}\n    {back}"

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from stochpop.errors import InputError, located
 from stochpop.model import limits
-from stochpop.model.expression import Expression, number_text, text
+from stochpop.model.expression import Expression, Name, Number, call, number_text, text
 from stochpop.model.parser import Parser
 from stochpop.model.tokens import NAME, plain, statements
 
@@ -89,6 +89,11 @@ def side(terms: Iterable[tuple[str, float]]) -> Side:
     for name, count in terms:
         counts[name] = counts.get(name, 0.0) + count
     return tuple((name, count) for name, count in counts.items() if count)
+
+
+def powers(terms: Side) -> list[Expression]:
+    """The factors that mass action adds to a coefficient in the limit."""
+    return [Name(n) if count == 1 else call("^", Name(n), Number(count)) for n, count in terms]
 
 
 def side_text(terms: Side) -> str:

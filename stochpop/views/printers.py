@@ -17,6 +17,7 @@ from stochpop.model.scheme import Scheme
 from stochpop.model.symbolic import Expr
 
 _OUR_NAMES = {function.sympy: name for name, function in FUNCTIONS.items()}
+SUBSCRIPTED = re.compile(r"([^\W\d_]+)(?:([0-9]+)|_([^\W_]+))")
 GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|"
     "upsilon|phi|chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi|Psi|Omega"
@@ -103,7 +104,7 @@ class Typesetter:
 
 def _name(name: str) -> str:
     digits = unicodedata.normalize("NFKC", name)
-    parts = re.fullmatch(r"([^\W\d_]+)(?:([0-9]+)|_([^\W_]+))", digits)
+    parts = SUBSCRIPTED.fullmatch(digits)
     if parts:
         return f"{_letter(parts[1])}_{{{parts[2] or _letter(parts[3])}}}"
     return _letter(digits)

@@ -19,7 +19,7 @@ from stochpop.views.printers import (
     sign_and_size,
     size_symbol,
 )
-from stochpop.views.summaries import step_table
+from stochpop.views.summaries import step_rows
 
 WIDEST_MATRIX = 20
 """Species. Wider matrices are left to JSON."""
@@ -42,10 +42,11 @@ def show_text(scheme: Scheme) -> str:
         scheme.description.strip(),
         scheme.source and f"Source: {scheme.source}",
     ]
-    steps = [(str(n), *row) for n, row in enumerate(step_table(scheme).rows, start=1)]
     diffusion = sorted(formulas.diffusion.todok().items())
     sections = {
-        "Steps": as_text([Table(("", "", ""), steps, left=3), _CHOSEN * scheme.derived]),
+        "Steps": as_text(
+            [Table(("", "", ""), step_rows(scheme), left=3), _CHOSEN * scheme.derived]
+        ),
         "Events": _lines(map(str, scheme.events)),
         "Values": _lines(value_lines(scheme)),
         "Conserved totals": _lines(total_lines(scheme)),

@@ -41,9 +41,10 @@ summarise.register(Portrait, qualitative.summarise_portrait)
 summarise.register(Bifurcation, qualitative.summarise_bifurcation)
 
 
-def step_table(scheme: Scheme) -> Table:
-    rows = [(s.equation, "@" + str(s).partition("@")[2]) for s in scheme.steps]
-    return Table(("", ""), rows, left=2)
+def step_rows(scheme: Scheme) -> list[tuple[str, str, str]]:
+    """The number, the equation and the rate of each."""
+    each = enumerate(scheme.steps, start=1)
+    return [(str(n), s.equation, "@" + str(s).partition("@")[2]) for n, s in each]
 
 
 @summarise.register
@@ -54,20 +55,18 @@ def _(result: Scheme) -> Page:
 
     start = values("Species", list(result.species.items()))
     parameters = values("Parameters", list(result.parameters.items()))
-    return [title(result), shortened(step_table(result)), f"{start}\n{parameters}"]
+    steps = Table(("", ""), [row[1:] for row in step_rows(result)], left=2)
+    return [title(result), shortened(steps), f"{start}\n{parameters}"]
 
 
-def how(method: str, paths: int, seed: int | None, dt: float | None, draws: str | None) -> str:
-    """What it takes to repeat a run."""
+def _how(run: Ensemble | Sweep | Extinction) -> str:
+    """What it takes to repeat it."""
+    method, paths, seed, dt, draws = run.method, run.path_count, run.seed, run.dt, run.draws
     parts = [f"{counted(paths, 'path')} by {method}" if seed is not None else f"By {method}"]
     parts += [f"{draws} draws"] * (draws not in (None, "gaussian"))
     parts += [f"dt = {dt:.11g}"] if dt is not None else []
     parts += [f"seed {seed}"] * (seed is not None)
     return ", ".join(parts)
-
-
-def _how(ensemble: Ensemble | Sweep | Extinction) -> str:
-    return how(ensemble.method, ensemble.path_count, ensemble.seed, ensemble.dt, ensemble.draws)
 
 
 def _clipping(ensemble: Ensemble) -> str:

@@ -9,8 +9,8 @@ import numpy as np
 
 from stochpop.formats.sbml.mathml import factors, times
 from stochpop.model.evaluation import Scope
-from stochpop.model.expression import Call, Expression, Name, Number, add, call
-from stochpop.model.steps import Side, Step
+from stochpop.model.expression import Call, Expression, Name, Number, add, is_call
+from stochpop.model.steps import Side, Step, powers
 
 _NEVER_NEGATIVE = ("exp", "abs", "sqrt", "cosh", "factorial", "<", "<=", ">", ">=", "==", "!=")
 _KEEP_THE_SIGN = ("+", "*", "/", "min", "max", "floor", "ceil", "tanh", "sinh", "atan")
@@ -44,10 +44,10 @@ class Splitter:
         """Each way to read the law as common factors times one difference."""
         found, parts = [], factors(self._opened(law))
         for n, part in enumerate(parts):
-            if isinstance(part, Call) and part.function == "/":
+            if is_call(part, "/"):
                 continue
             opened, inner = self._opened(part), []
-            if isinstance(opened, Call) and opened.function == "*" and len(parts) > 1:
+            if is_call(opened, "*") and len(parts) > 1:
                 inner = self._differences(opened)
             elif (terms := _signed_terms(opened)) and {sign for sign, _ in terms} == {1, -1}:
                 gain, loss = (add([term for s, term in terms if s == sign]) for sign in (1, -1))
@@ -100,11 +100,6 @@ def _signed_terms(expression: Expression, sign: int = 1) -> list[tuple[int, Expr
         case Call("*", (first, *rest)) if len(inner := _signed_terms(first, sign)) == 1:
             return [(inner[0][0], times(inner[0][1], *rest))]
     return [(sign, expression)]
-
-
-def powers(side: Side) -> list[Expression]:
-    """The factors that mass action adds to a coefficient in the limit."""
-    return [Name(n) if count == 1 else call("^", Name(n), Number(count)) for n, count in side]
 
 
 def as_exported(step: Step, arrow: str) -> Step | None:

@@ -19,6 +19,7 @@ from stochpop.model.expression import (
     Name,
     Number,
     call,
+    is_call,
     negate,
     nodes,
 )
@@ -71,9 +72,7 @@ def over(above: Expression, below: Expression) -> Expression:
 
 
 def factors(product: Expression) -> tuple[Expression, ...]:
-    return (
-        product.arguments if isinstance(product, Call) and product.function == "*" else (product,)
-    )
+    return product.arguments if is_call(product, "*") else (product,)
 
 
 def times(*parts: Expression) -> Expression:
@@ -209,7 +208,7 @@ def _other(kind: str, parts: list[Expression]) -> Expression | None:
 
 def write(expression: Expression, known: Mapping[str, str | float], truth: bool = False) -> Element:
     """The formula of a number, or with `truth` of a condition. `known` has the identifiers."""
-    is_condition = isinstance(expression, Call) and expression.function in (*COMPARISONS, *LOGIC)
+    is_condition = is_call(expression, *COMPARISONS, *LOGIC)
     if truth != is_condition:
         fitted = call("!=", expression, ZERO) if truth else call("if", expression, ONE, ZERO)
         return write(fitted, known, truth)
@@ -227,7 +226,7 @@ def write(expression: Expression, known: Mapping[str, str | float], truth: bool 
             return _node(libsbml.AST_DIVIDE, write(times(*rest), known), write(divisor, known))
         case Call("*", every):
             cut = max(
-                (n + 1 for n, f in enumerate(every) if isinstance(f, Call) and f.function == "/"),
+                (n + 1 for n, f in enumerate(every) if is_call(f, "/")),
                 default=1,
             )
             first = write(times(*every[:cut]), known)

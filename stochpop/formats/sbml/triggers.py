@@ -12,10 +12,10 @@ from stochpop.model.expression import (
     LOGIC,
     ONE,
     ZERO,
-    Call,
     Expression,
     Name,
     call,
+    is_call,
     names,
 )
 from stochpop.model.frozen import FrozenMap
@@ -47,7 +47,7 @@ def translate(
         can_be_undone = not by_others.isdisjoint(names(trigger))
         if can_be_undone and any(other.priority is not None for other in read):
             raise unsupported("a priority among events that can set one another off", element)
-        if not isinstance(trigger, Call) or trigger.function not in (*COMPARISONS, *LOGIC):
+        if not is_call(trigger, *COMPARISONS, *LOGIC):
             trigger = call("!=", trigger, ZERO)
         if event.holds_at_start and element.getTrigger().getInitialValue():
             # It counts as having been true before the start, so it must turn false first.

@@ -12,12 +12,11 @@ from xml.sax.saxutils import quoteattr
 from stochpop.errors import printable
 from stochpop.formats.sbml import mathml
 from stochpop.formats.sbml.document import NAMESPACE, Element, libsbml
-from stochpop.formats.sbml.laws import powers
 from stochpop.model.events import Event
 from stochpop.model.expression import ONE, Expression, Name, Number, call, names, text
 from stochpop.model.scheme import Scheme, numbers
 from stochpop.model.state import Layout
-from stochpop.model.steps import Step
+from stochpop.model.steps import Step, powers
 
 
 def sbml_text(scheme: Scheme) -> str:

@@ -139,9 +139,7 @@ def not_found(table: Table, word: str | None, names: Sequence[str]) -> InputErro
         labels = [w for w in words_of(table, column) if not is_value(w)]
         choices += labels if 1 < len(labels) <= 12 else []
     if word is not None:
-        error = unknown("column", word, choices)
-        error.place = table.place
-        return error
+        return unknown("column", word, choices, place=table.place)
     listed = printable(", ".join(choices[:20]))
     return InputError(
         f"no column is named after a species or a definition ({', '.join(names[:12])})",

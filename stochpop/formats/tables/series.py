@@ -120,9 +120,9 @@ def _table(source: object, request: Request, name: str) -> Table:
 def _source(table: Table, column: int, word: str) -> Source:
     labels = words_of(table, column)
     if len(found := matches(word, labels)) != 1:
-        error = unknown(f"value of {printable(table.header[column])}", word, labels)
-        error.place = table.place
-        raise error
+        raise unknown(
+            f"value of {printable(table.header[column])}", word, labels, place=table.place
+        )
     return Source(column, column, labels[found[0]])
 
 

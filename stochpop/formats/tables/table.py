@@ -45,9 +45,7 @@ class Table:
         if len(found) > 1:
             raise self.twice(name, found)
         if not found:
-            error = unknown("column", name, filter(None, self.header))
-            error.place = self.place
-            raise error
+            raise unknown("column", name, filter(None, self.header), place=self.place)
         return found[0]
 
     def twice(self, name: str, columns: Sequence[int]) -> InputError:

@@ -16,7 +16,7 @@ from stochpop.ensemble.extinctions import extinction
 from stochpop.errors import Error, InputError, ModelWarning
 from stochpop.methods.course import Course
 from stochpop.methods.ode import Flow
-from stochpop.methods.registry import JUMPING, WITHOUT_SAMPLING, require_start
+from stochpop.methods.registry import WITHOUT_SAMPLING, require_start
 from stochpop.methods.stability import rough_path, scout
 from stochpop.methods.system import Network
 from stochpop.model.scheme import Scheme
@@ -112,7 +112,7 @@ class Contents:
             steps = course.until / self._run["dt"] if "dt" in self._run else steps
             return steps * (300 + 20 * size) * (paths + 600) * (1e4 if method == "sri2" else 1)
         try:
-            require_start(JUMPING[0], course)
+            require_start("exact", course)
         except InputError:
             return np.inf
         times, states, _ = zip(*rough_path(flow.problem(course)), strict=True)

@@ -12,11 +12,11 @@ from typing import Any
 from jinja2 import Environment, StrictUndefined
 
 from stochpop.engine.generator import fresh_seed
-from stochpop.ensemble.settings import require_scheme
-from stochpop.errors import Error, located, warn
+from stochpop.ensemble.settings import checked_jobs, require_scheme
+from stochpop.errors import Error, warn
 from stochpop.formats.files import PathLike, destination, write_text
 from stochpop.formats.writer import scheme_text
-from stochpop.model.defaults import run_options, whole
+from stochpop.model.defaults import run_options
 from stochpop.model.expression import number_text
 from stochpop.model.frozen import FrozenMap
 from stochpop.model.scheme import Scheme
@@ -64,7 +64,7 @@ def report(
     result = composed(scheme, ["scheme.toml"], given, {"jobs": jobs, "progress": progress})
     if target is not None:
         write_text(target, result.html)
-    warn(message for message in result.warnings if message not in scheme.warnings)
+    warn(result.warnings, but=scheme.warnings)
     return result
 
 
@@ -74,8 +74,7 @@ def composed(
     """`source` is the words that give the scheme on a command line."""
     options = dict(run_options(given))
     options.setdefault("seed", scheme.run.get("seed", fresh_seed()))
-    with located("jobs"):
-        whole(1 if workers["jobs"] in (None, -1) else workers["jobs"], 1, 4096)
+    checked_jobs(workers["jobs"])  # Or it would pass for a reason to leave the ensembles out.
     contents = Contents(scheme, {**scheme.run, **options}, workers)
     results, omitted = {name: getattr(contents, name) for name in _PARTS}, contents.omitted
     doubts = (message for own in (scheme, *results.values()) if own for message in own.warnings)

@@ -5,13 +5,12 @@ SymPy's printer is not used: it needs elements that browsers have dropped, and c
 
 from __future__ import annotations
 
-import re
 import unicodedata
 from html import escape
 
 from stochpop.model import expression as ex
-from stochpop.model.expression import Call, Expression, Name, Number, number_text
-from stochpop.views.printers import GREEK
+from stochpop.model.expression import Call, Expression, Name, Number, is_call, number_text
+from stochpop.views.printers import GREEK, SUBSCRIPTED
 
 _SIGNS = {"<=": "≤", ">=": "≥", "==": "=", "!=": "≠", "and": "∧", "or": "∨"}
 _THIN = '<mspace width="0.17em"></mspace>'
@@ -19,14 +18,14 @@ _THIN = '<mspace width="0.17em"></mspace>'
 
 def equation(left: str, right: Expression) -> str:
     """Each term is a formula of its own, so that a long sum wraps on a narrow screen."""
-    first, *rest = right.arguments if isinstance(right, Call) and right.function == "+" else [right]
+    first, *rest = right.arguments if is_call(right, "+") else [right]
     parts = [f"{left}<mo>=</mo>", _set(first, ex.SUM), *(f"<mrow></mrow>{_term(t)}" for t in rest)]
     return "<wbr>".join(f'<math displaystyle="true">{part}</math>' for part in parts)
 
 
 def name(word: str) -> str:
     """x1 and x_north have subscripts, and beta is β."""
-    parts = re.fullmatch(r"([^\W\d_]+)(?:([0-9]+)|_([^\W_]+))", word)
+    parts = SUBSCRIPTED.fullmatch(word)
     if parts:
         return f"<msub>{name(parts[1])}{name(parts[2] or parts[3])}</msub>"
     if GREEK.fullmatch(word):
@@ -85,8 +84,8 @@ def _term(term: Expression) -> str:
 
 
 def _product(factors: tuple[Expression, ...]) -> str:
-    below = [f.arguments[0] for f in factors if isinstance(f, Call) and f.function == "/"]
-    above = [f for f in factors if not (isinstance(f, Call) and f.function == "/")]
+    below = [f.arguments[0] for f in factors if is_call(f, "/")]
+    above = [f for f in factors if not is_call(f, "/")]
 
     def row(own: list[Expression]) -> str:
         if len(own) == 1:

@@ -18,15 +18,14 @@ from stochpop.views.page import Table, as_html, shortened, title
 from stochpop.views.printers import as_source, shown_formulas, size_symbol
 from stochpop.views.report import mathml
 from stochpop.views.scheme_text import total_lines, value_lines
-from stochpop.views.summaries import step_table, summarise
+from stochpop.views.summaries import step_rows, summarise
 
 MOST_TYPESET_STEPS = 80
 _MOST_ROWS = 200
 
 
 def of_scheme(scheme: Scheme) -> dict[str, Any]:
-    steps = [(str(n), *row) for n, row in enumerate(step_table(scheme).rows, start=1)]
-    table = shortened(Table(("", "step", "rate"), steps, left=3), _MOST_ROWS)
+    table = shortened(Table(("", "step", "rate"), step_rows(scheme), left=3), _MOST_ROWS)
     lists = {
         "Values": list(value_lines(scheme)),
         "Events": list(map(str, scheme.events)),
