@@ -25,13 +25,10 @@ def arguments(function):
 
 
 def members(kind):
-    """Of a scheme, only those that the reference lists."""
-    fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    names = [name for name in (*fields, *vars(kind)) if not name.startswith("_")]
     if kind is stochpop.Scheme:
-        listed = re.search(r"^\| `Scheme` .*", REFERENCE, re.M)[0]
-        return [name for name in names if f"`{name}`" in listed]
-    return names
+        return [name for name in dir(stochpop.load("sir")) if not name.startswith("_")]
+    fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    return [name for name in (*fields, *vars(kind)) if not name.startswith("_")]
 
 
 def offered():

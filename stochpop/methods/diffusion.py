@@ -6,8 +6,6 @@ import math
 from collections.abc import Sequence
 from functools import cached_property, partial
 
-import numpy as np
-
 from stochpop.engine.generator import WORDS, Generator, streams
 from stochpop.engine.kernel import Batch
 from stochpop.engine.march import March
@@ -17,13 +15,10 @@ from stochpop.methods import boundary
 from stochpop.methods.course import Course
 from stochpop.methods.langevin import Langevin, Noise
 from stochpop.methods.method import Draws, Method
-from stochpop.methods.sampler import Sample, Tick
+from stochpop.methods.sampler import Sample, Tick, paths_worth_a_block
 from stochpop.methods.system import Network, System
 from stochpop.methods.timeline import Legs, largest_step
 from stochpop.methods.vector import Vector
-
-_WORK_IN_A_BLOCK = 10**9
-"""Operations. With less, the threads would wait for one another at Python's lock."""
 
 
 class Diffusion:
@@ -83,8 +78,8 @@ class DiffusionSampler:
         return _rebuilt, (own.network, own.method.name, own.distribution, self.dt)
 
     def block(self, course: Course) -> int:
-        work = self._diffusion.kernel.cost * course.timeline.legs(self.dt)["steps"].sum()
-        return int(2 ** np.clip(np.log2(_WORK_IN_A_BLOCK / work) // 1, 8, 12))
+        steps = course.timeline.legs(self.dt)["steps"].sum()
+        return paths_worth_a_block(self._diffusion.kernel.cost * steps)
 
     def largest_step(self, course: Course) -> float:
         return largest_step(course.timeline.legs(self.dt))

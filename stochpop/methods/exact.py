@@ -61,7 +61,7 @@ def overshoots(network: Network) -> bool:
 
     Then the next rates need not wait for the division that gives the time, which saves a seventh.
     """
-    return not (network.varies or network.watched or network.timing)
+    return not (network.varies or network.watched or (network.timing and network.timing.stop))
 
 
 def next_jump(
@@ -123,7 +123,7 @@ def settle(counting: Counting, state: State, counts: Vector, wait: Wait, end: La
     if system.network.varies:  # Keep the state at which a rate fails.
         after = [np.where(wait.sound, *pair) for pair in zip(after, before, strict=True)]
     passed = [before, counts, after] if held else [before, after]
-    noted = timing.noted(system, state, list(map(counting.in_units, passed)), now)
+    noted = timing.noted(system, state, passed, now, counting.in_units)
     over = timing.is_over(system, {**state, **noted})
     return {
         "counts": after,

@@ -20,7 +20,7 @@ from stochpop.methods.counts import Counting, starting_counts
 from stochpop.methods.course import Course
 from stochpop.methods.faults import diagnose
 from stochpop.methods.ode import Flow
-from stochpop.methods.sampler import Sample, Tick
+from stochpop.methods.sampler import Sample, Tick, paths_worth_a_block
 from stochpop.methods.stability import rough_path
 from stochpop.methods.system import Network, System
 from stochpop.methods.timeline import tidy_step
@@ -68,7 +68,11 @@ class JumpSampler:
         return Flow(self.network, drift=True)
 
     def block(self, course: Course) -> int:
-        return 256
+        """The rates at the start are a rough guide, and err towards blocks that are too large."""
+        with np.errstate(all="ignore"):
+            rates, _ = Counting(course.system).firings([*starting_counts(course)], np.float64(0))
+        events = 0.0 if self.dt else sum(rates) * course.until
+        return min(256, paths_worth_a_block(self.kernel.cost * events))
 
     def largest_step(self, course: Course) -> float | None:
         interval = np.diff(course.timeline.time).max()
@@ -150,8 +154,8 @@ class _Run:
         (after, held), negative = counting.after_events(
             before, timeline.leave[stop], timeline.due[stop]
         )
-        passed = [counting.in_units(before.x), counting.in_units(after)]
-        store(batch, timing.noted(counting.system, batch, passed, timeline.time[stop]))
+        passed, t = [before.x, after], timeline.time[stop]
+        store(batch, timing.noted(counting.system, batch, passed, t, counting.in_units))
         store(batch, {"counts": after, "held": held, "clips": batch["clips"] + negative})
         store(batch, {"peak": np.maximum(batch["peak"], batch["counts"][: self._species])})
 

@@ -17,6 +17,13 @@ Tick = Callable[[float], None]
 
 FEW = 10
 """Individuals. A diffusion is no guide to what fewer do."""
+_WORK_IN_A_BLOCK = 10**9
+"""Operations. With less, the threads would wait for one another at Python's lock."""
+
+
+def paths_worth_a_block(work: float) -> int:
+    """For paths of so many operations."""
+    return max((2**n for n in range(7, 13) if 2**n * work <= _WORK_IN_A_BLOCK), default=64)
 
 
 @dataclass(frozen=True)

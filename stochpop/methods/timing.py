@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -35,7 +35,13 @@ def is_over(system: System, state: Groups) -> Lanes:
     return state["passage"][0] < np.inf if timing is not None and timing.stop else False
 
 
-def noted(system: System, state: Groups, states: Sequence[Sequence[Lanes]], t: Lanes) -> State:
+def noted(
+    system: System,
+    state: Groups,
+    states: Sequence[Sequence[Lanes]],
+    t: Lanes,
+    in_units: Callable[[Sequence[Lanes]], Sequence[Lanes]] = list,
+) -> State:
     """The notes of a path that has gone from the first of `states` through the others, at t."""
     timing = system.network.timing
     if timing is None:
@@ -45,6 +51,6 @@ def noted(system: System, state: Groups, states: Sequence[Sequence[Lanes]], t: L
         for row, (old, new) in enumerate(zip(before, after, strict=True)):
             fell[row] = np.where(np.equal(new, 0.0) & np.not_equal(old, 0.0), t, fell[row])
         if timing.condition is not None:
-            holds = system.scope(after, t).holds(timing.condition)
+            holds = system.scope(in_units(after), t).holds(timing.condition)
             passage = [np.minimum(passage[0], np.where(holds, t, np.inf))]
     return {"fell": fell, "passage": passage}

@@ -31,6 +31,12 @@ if TYPE_CHECKING:
     from stochpop.model.formulas import Formulas
 
 
+_INTERNAL = (
+    *("species_formulas", "parameter_formulas", "definitions", "observed", "run", "control"),
+    *("in_concentrations", "derived"),
+)
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Scheme(Displayed):
     """Species, and the steps in which they meet. A scheme never changes.
@@ -223,6 +229,10 @@ class Scheme(Displayed):
     @cached_property
     def _values(self) -> dict[str, float | None]:
         return resolve(self.species_formulas, self.parameter_formulas, self.size)
+
+    def __dir__(self) -> list[str]:
+        """Without what only the package reads, which is no part of the interface."""
+        return [name for name in super().__dir__() if name not in _INTERNAL]
 
     def __getstate__(self) -> dict[str, object]:
         return {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}
