@@ -60,6 +60,14 @@ def of_intervals(
         yield f"Another solution, outside the intervals, fits about as well: {listed(values, 12)}."
 
 
+def of_search(model: Model, theta: Array, better: Array | None) -> Iterator[str]:
+    if better is not None and np.diff(model.loss(np.column_stack([theta, better])))[0] < -0.1:
+        yield (
+            "The search has not come to rest: values far from these fit a little better still, so "
+            "the intervals are too narrow. Hold some at known values, or give them --bounds."
+        )
+
+
 def of_residuals(fit: Fit) -> Iterator[str]:
     each = [s.residuals.values for e in fit.experiments for s in e.series.values()]
     count, squares = fit.observations, sum(r @ r for r in each)

@@ -18,9 +18,9 @@ from stochpop.fitting.curves import fitted_experiments
 from stochpop.fitting.noise import NOISES
 from stochpop.fitting.options import DataOptions, require_names
 from stochpop.fitting.problem import Problem
-from stochpop.fitting.profiles import intervals
+from stochpop.fitting.profiles import Profiles
 from stochpop.fitting.results import Fit, Fits
-from stochpop.fitting.search import search, settle
+from stochpop.fitting.search import search
 from stochpop.fitting.uncertainty import local
 from stochpop.fitting.unknowns import ERROR
 from stochpop.model.defaults import run_options
@@ -120,13 +120,15 @@ def _require_same_observations(problems: Mapping[str, Problem]) -> None:
 
 
 def _fitted(name: str, problem: Problem, seed: int, tick: Callable[[float], None]) -> Fit:
-    theta, model, quick, rivals = search(problem, seed, tick)
+    found = search(problem, seed, tick)
     for retries in (2, 1, 0):  # A profile may come upon a better fit.
-        near = local(model, theta)
-        ends, better = intervals(quick, theta, near)
-        if better is theta or not retries:
+        theta, model, _, rivals = found
+        near, quick = local(model, theta), found.stand_in(theta)
+        profiles = Profiles(quick, model, theta, near)
+        if profiles.better is None or not retries:
             break
-        theta = settle(model, better[:, None])[0][:, 0]
+        if (found := found.improved(profiles.better)).theta is theta:
+            break
     tick(0.4)
     unknowns, noise, count = problem.unknowns, problem.noise, len(problem.noise.y)
     shown = {u.label: n for n, u in enumerate(unknowns.each) if u.name != ERROR}
@@ -141,7 +143,9 @@ def _fitted(name: str, problem: Problem, seed: int, tick: Callable[[float], None
         noise=noise.name,
         estimates=FrozenMap((label, float(theta[n])) for label, n in shown.items()),
         errors=near.named_errors(shown),
-        intervals=FrozenMap((label, tuple(ends[n].tolist())) for label, n in shown.items()),
+        intervals=FrozenMap(
+            (label, tuple(profiles.ends[n].tolist())) for label, n in shown.items()
+        ),
         confounded=tuple(
             filter(None, (tuple(filter(None, map(labels.get, g))) for g in near.confounded))
         ),
@@ -162,7 +166,8 @@ def _fitted(name: str, problem: Problem, seed: int, tick: Callable[[float], None
         *problem.scheme.warnings,
         *(doubt for experiment in problem.experiments for doubt in experiment.warnings),
         *cautions.of_identity(model, theta, near),
-        *cautions.of_intervals(quick, theta, near, ends, rivals),
+        *cautions.of_intervals(quick, theta, near, profiles.ends, rivals),
+        *cautions.of_search(model, theta, profiles.better),
         *cautions.of_residuals(result),
     ]
     return replace(result, warnings=tuple(dict.fromkeys(doubts)))

@@ -7,58 +7,106 @@ from numpy.typing import NDArray
 
 from stochpop.engine.kernel import Array
 from stochpop.fitting.descent import Model, descend
+from stochpop.fitting.marching import Marching
 from stochpop.fitting.uncertainty import Local
 
-_ROUNDS = 24
+_ROUNDS = 30
+_REFINEMENTS = 2
 _FAR = 1e4
 """An unknown that can grow or shrink by this factor has no limit on that side."""
 
 
-def intervals(model: Model, theta: Array, near: Local) -> tuple[Array, Array]:
-    """The 95% intervals as `[unknown, end]`, and the best values that were met on the way.
+class Profiles:
+    """The 95% intervals. Each end of each has a lane, in which its distance is bracketed.
 
-    Each end of each interval has a lane, in which the distance from the estimate is bracketed.
+    `quick` does the descents. An end counts only if the `accurate` model confirms it, since a step
+    that turns unstable would pass for one. An end that is not confirmed is the bound.
     """
-    unknowns, count = model.unknowns, len(theta)
-    which, side = np.tile(np.arange(count), 2), np.repeat([-1.0, 1.0], count)
-    centre, bound = theta[which], np.concatenate([unknowns.lower, unknowns.upper])
-    error, size = near.errors[which], np.abs(centre) + model.scale[which]
-    shrinks = (bound == 0) & (centre > 0) & (side < 0)
 
-    def at(distance: Array) -> Array:
-        straight = centre + side * np.minimum(distance, np.abs(bound - centre))
-        return np.where(shrinks, centre * np.exp(-distance / centre), straight)
+    def __init__(self, quick: Model, accurate: Model, theta: Array, near: Local) -> None:
+        self._quick, self._accurate, self._near = quick, accurate, near
+        unknowns, count = quick.unknowns, len(theta)
+        self._which, self._side = np.tile(np.arange(count), 2), np.repeat([-1.0, 1.0], count)
+        self._centre = centre = theta[self._which]
+        self._bound = bound = np.concatenate([unknowns.lower, unknowns.upper])
+        self._shrinks = (bound == 0) & (centre > 0) & (self._side < 0)
+        self._held = np.arange(count)[:, None] == self._which
+        self._starts = np.repeat(theta[:, None], 2 * count, axis=1)
+        self._floor = self._least = quick.loss(theta[:, None])[0]
+        self.better: Array | None = None
+        """Values that fit better than the estimate, if some were met on the way."""
 
-    farthest = np.where(
-        shrinks, centre * np.log(_FAR), np.minimum(np.abs(bound - centre), _FAR * size)
-    )
-    distance = np.minimum(np.fmin(near.reach * error, 0.5 * size), farthest)
-    ends = np.where(error < 1e-6 * size, centre + side * near.reach * error, np.nan)
-    lost = np.isin(which, [n for group in near.confounded for n in group])
-    ends = np.where(lost | (farthest == 0) | np.isnan(near.rise), bound, ends)
-    inner, outer = np.zeros((2, 2 * count)), np.full((2, 2 * count), np.inf)
-    starts, held = np.repeat(theta[:, None], 2 * count, axis=1), np.arange(count)[:, None] == which
-    best, least = theta, model.loss(theta[:, None])[0]
-    floor = least
-    for _ in range(_ROUNDS):
-        if not len(lanes := np.flatnonzero(np.isnan(ends))):
-            break
-        trial = np.where(held, at(distance), _ahead(starts, at(distance), which, near))[:, lanes]
-        found, loss = _lowest(model, unknowns.within(trial), held[:, lanes])
-        if loss.min() < least:
-            best, least = found[:, loss.argmin()], loss.min()
-        height = np.zeros(2 * count)  # 1 at the end, and straight in the distance if all is normal.
-        height[lanes] = np.sqrt(np.maximum(loss - floor, 0) / near.rise)
-        starts[:, lanes] = np.where(height[lanes] < 1, found, starts[:, lanes])
-        inner = np.where(height < 1, [distance, height], inner)
-        outer = np.where(height < 1, outer, [distance, height])
-        close = (np.abs(height - 1) < 1e-3) | (outer[0] - inner[0] < 1e-4 * distance)
-        ends[lanes] = np.where(close, at(distance), np.where(inner[0] >= farthest, bound, np.nan))[
-            lanes
-        ]
-        distance = np.minimum(_next_distance(inner, outer, height), farthest)
-    ends = np.where(np.isnan(ends), np.where(np.isfinite(outer[0]), at(outer[0]), bound), ends)
-    return ends.reshape(2, count).T, best if least < floor - 0.01 else theta
+        error, size = near.errors[self._which], np.abs(centre) + quick.scale[self._which]
+        straight = np.minimum(np.abs(bound - centre), _FAR * size)
+        farthest = np.where(self._shrinks, centre * np.log(_FAR), straight)
+        ends = np.where(error < 1e-6 * size, centre + self._side * near.reach * error, np.nan)
+        lost = np.isin(self._which, [n for group in near.confounded for n in group])
+        ends = np.where(lost | (farthest == 0) | np.isnan(near.rise), bound, ends)
+        self._bracket(ends, np.fmin(near.reach * error, 0.5 * size), farthest)
+        self.ends: Array = ends.reshape(2, count).T
+        """As `[unknown, end]`."""
+
+    def _bracket(self, ends: Array, distance: Array, farthest: Array) -> None:
+        """Fill in the ends that are NaN. A bracket's side is a distance and a height."""
+        inner, outer = np.zeros((2, len(ends))), np.full((2, len(ends)), np.inf)
+        insides, refinements = np.zeros(len(ends)), _REFINEMENTS
+        for rounds_left in reversed(range(_ROUNDS)):
+            if not (going := np.isnan(ends)).any():
+                return
+            points, height = self._tried(distance := np.minimum(distance, farthest), going)
+            inside = height < 1
+            inner = np.where(inside, [distance, height], inner)
+            outer = np.where(
+                inside, np.where(distance < outer[0], outer, np.inf), [distance, height]
+            )
+            level, narrow = np.abs(height - 1) < 1e-3, outer[0] - inner[0] < 1e-4 * distance
+            closing = going & (level | narrow | (not rounds_left)) & (level | (outer[0] < np.inf))
+            values = self._at(np.where(level, distance, outer[0]))
+            sure = self._confirmed(np.where(self._held, values, points), level, closing)
+            ends[sure] = values[sure]
+            is_open = going & ~sure & ((inner[0] >= farthest) | (not rounds_left))
+            if (closing & ~sure).any() and refinements and isinstance(self._quick, Marching):
+                self._quick, refinements = self._quick.finer(), refinements - 1
+                outer[:, closing] = np.inf
+            else:
+                is_open |= closing & ~sure
+            ends[is_open] = self._bound[is_open]
+            # A descent can fail from afar. So a side that is long left alone is tried from nearby.
+            insides = (insides + 1) * inside
+            doubted = (insides % 3 == 2) & (outer[0] < np.inf)
+            distance = np.where(doubted, outer[0], _next_distance(inner, outer, height))
+
+    def _at(self, distance: Array) -> Array:
+        centre = self._centre
+        straight = centre + self._side * np.minimum(distance, np.abs(self._bound - centre))
+        return np.where(self._shrinks, centre * np.exp(-distance / centre), straight)
+
+    def _tried(self, distance: Array, going: NDArray[np.bool_]) -> tuple[Array, Array]:
+        """The best point at each distance, or else the last one inside; and the heights."""
+        values, model, points = self._at(distance), self._quick, self._starts.copy()
+        ahead = np.where(self._held, values, _ahead(points, values, self._which, self._near))
+        found, loss = _lowest(model, model.unknowns.within(ahead[:, going]), self._held[:, going])
+        if loss.min() < min(self._least, self._floor - 0.01):
+            self.better, self._least = found[:, loss.argmin()], loss.min()
+        height = np.zeros(len(going))
+        height[going] = self._height(loss)
+        points[:, going] = np.where(height[going] < 1.001, found, points[:, going])
+        self._starts = np.where(height < 1, points, self._starts)
+        return points, height
+
+    def _height(self, loss: Array) -> Array:
+        """1 at the end, and straight in the distance if all is normal."""
+        return np.sqrt(np.maximum(loss - self._floor, 0) / self._near.rise)
+
+    def _confirmed(
+        self, points: Array, level: NDArray[np.bool_], closing: NDArray[np.bool_]
+    ) -> NDArray[np.bool_]:
+        """Whether the points are at the height of an end if they are `level`, and else past it."""
+        if self._quick is self._accurate or not closing.any():
+            return closing
+        height = np.zeros(len(closing))
+        height[closing] = self._height(self._accurate.loss(points[:, closing]))
+        return closing & (height > 0.97) & ((height < 1.03) | ~level)
 
 
 def _ahead(starts: Array, values: Array, which: NDArray[np.int_], near: Local) -> Array:

@@ -32,10 +32,27 @@ class Found(NamedTuple):
     theta: Array
     model: Model
     """The accurate one."""
-    quick: Model
-    """One that agrees with it near the estimate, and is quicker if it can be."""
+    quick: Marching
     rivals: Array
     """Where the other starts ended, as `[unknown, lane]`."""
+
+    def stand_in(self, theta: Array) -> Model:
+        """One that agrees with the model at these values, and is quicker if it can be."""
+        quick, loss = self.quick, self.model.loss(theta[:, None])[0]
+        for _ in range(3 if quick.problem.is_smooth else 0):
+            if abs(quick.loss(theta[:, None])[0] - loss) < 0.02:
+                return quick
+            quick = quick.finer()
+        return self.model
+
+    def improved(self, better: Array) -> Found:
+        """Along a ridge that has no end, it stops before the equations turn stiff and slow."""
+        was_slow = self.stand_in(self.theta) is self.model
+        for theta in (settle(self.model, better[:, None], rounds=20)[0][:, 0], better):
+            new, old = self.model.loss(np.column_stack([theta, self.theta]))
+            if new < old and (was_slow or self.stand_in(theta) is not self.model):
+                return self._replace(theta=theta, rivals=np.column_stack([self.theta, self.rivals]))
+        return self
 
 
 def regression(growth: Growth, guesses: Guesses, random: np.random.Generator) -> Array:
@@ -76,8 +93,7 @@ def search(problem: Problem, seed: int, tick: Callable[[float], None]) -> Found:
             "Check the start: a species at zero may never grow, and under --noise log it must."
         )
     best = _best_first(model, best, loss)[:, :1]
-    agrees = problem.is_smooth and abs(quick.loss(best)[0] - loss.min()) < 0.02
-    return Found(best[:, 0], model, quick if agrees else model, theta)
+    return Found(best[:, 0], model, quick, theta)
 
 
 def _from_many(

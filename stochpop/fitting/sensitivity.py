@@ -61,19 +61,22 @@ class Sensitive(Model):
         return found
 
     def linearise(self, theta: Array, careful: bool = False) -> tuple[Array, Array]:
-        if self.problem.is_smooth and len(theta):
-            with suppress(ComputationError, InputError):
-                both = np.stack([self._exact(own) for own in theta.T], axis=-1)[None]
-                if np.isfinite(both).all():
-                    return both[:, :, 0], both[:, :, 1:]
-        return super().linearise(theta, careful)
+        if not (self.problem.is_smooth and len(theta)):
+            return super().linearise(theta, careful)
+        both = np.stack([self._with_slopes(own, careful) for own in theta.T], axis=-1)[None]
+        return both[:, :, 0], both[:, :, 1:]
+
+    def _with_slopes(self, theta: Array, careful: bool) -> Array:
+        """Each observation's value and then its slopes: exact ones, or else differences."""
+        with suppress(ComputationError, InputError):
+            both = np.concatenate([self._of_experiment(theta, n) for n, _ in self._numbered()])
+            if np.isfinite(both).all():
+                return both
+        values, slopes = super().linearise(theta[:, None], careful)
+        return np.hstack([values[0], slopes[0, :, :, 0]])
 
     def _numbered(self) -> list[tuple[int, Lanes]]:
         return list(enumerate(self.problem.experiments))
-
-    def _exact(self, theta: Array) -> Array:
-        """Each observation's value and then its slopes."""
-        return np.concatenate([self._of_experiment(theta, n) for n, _ in self._numbered()])
 
     def _of_experiment(self, theta: Array, number: int) -> Array:
         experiment, places = self.problem.experiments[number], self.unknowns.places(number)

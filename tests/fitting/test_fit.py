@@ -44,6 +44,21 @@ def test_a_straight_line_has_the_errors_and_intervals_of_linear_regression():
     assert curve.values[0] == approx(line.intercept + np.array([0, -at_start, at_start]))
 
 
+def test_the_step_turning_unstable_is_no_end_of_an_interval():
+    def b(k):
+        return 100 * k / (k - 0.3) * (np.exp(-0.3 * T[1:]) - np.exp(-k * T[1:]))
+
+    def excess(k):
+        return np.sum((seen - b(k)) ** 2) - least * (1 + stats.f.ppf(0.95, 1, 11) / 11)
+
+    seen = b(12) + 2 * np.cos(2 * T[1:] ** 2)
+    least = optimize.minimize_scalar(lambda k: np.sum((seen - b(k)) ** 2), bounds=(1, 1e3)).fun
+    scheme = Scheme.from_steps("a -> b @ k; b -> 0 @ 0.3", {"a": 100, "b": 0}, parameters={"k": 1})
+    best = fit(scheme, {"t": T[1:], "b": seen}, start=0).best
+    assert excess(1e9) < 0
+    assert best.intervals["k"] == approx((optimize.brentq(excess, 1, 10), np.inf), 1e-2)
+
+
 def test_a_poisson_rate_has_its_likelihood_interval():
     cases = np.array([2, 0, 1, 3, 0, 1])
     data = {"day": np.arange(1, 7), "cases": cases}
