@@ -2,7 +2,7 @@
 
 import sys
 
-from stochpop.cli import main
+from stochpop.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

@@ -63,11 +63,14 @@ def large_schemes() -> None:
     print(f"50 species, 1,000 paths to t = 10, start to exit: {first:.2f} s")
 
     def run(count: int, until: float) -> None:
-        scheme = competitors(count)
-        stochpop.simulate(scheme, until=until, dt=0.01, points=2, paths=256, seed=1, jobs=1)
+        for _ in range(repeats[count]):
+            scheme = competitors(count)
+            stochpop.simulate(scheme, until=until, dt=0.01, points=2, paths=256, seed=1, jobs=1)
 
+    repeats = {50: 10, 159: 1}  # Equally long turns, or the short one's best is a lucky moment.
     works = {f"{n} {t}": partial(run, n, t) for n in (50, 159) for t in (0.01, 12.01)}
     times = np.reshape([seconds for seconds, _ in in_turns(3, works).values()], (2, 2))
+    times /= [[n] for n in repeats.values()]
     set_up, step = times[:, 0], np.diff(times)[:, 0] / (1200 * 256) * 1e6
     print(f"2,550 and 25,440 steps: set-up {set_up[0]:.2f} and {set_up[1]:.2f} s ", end="")
     print(

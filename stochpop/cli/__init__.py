@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import sys
@@ -34,3 +35,11 @@ def main(arguments: list[str] | None = None) -> int:
         print(error, file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     return 0
+
+
+def program() -> int:
+    """`main` in a process of its own, whose imports and exit are faster with less collecting."""
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    return status
