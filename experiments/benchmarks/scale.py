@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from cases import BENCHMARK, competitors
-from harness import in_turns
+from harness import in_turns, timed
 from joblib import Parallel, delayed
 
 import stochpop
@@ -26,14 +26,18 @@ def python(*arguments: str, **variables: str) -> str:
 
 
 def workers() -> None:
-    """Two processes that share nothing, with half the paths each, show what the machine gives."""
-    for method, dt, paths in (("trapezoidal", 0.01, 250_000), ("exact", None, 2048)):
+    """Two processes that share nothing, with half the paths each, show what the machine gives.
+
+    Each core has its own slow spells, so the gain is the median over the turns, with its quartiles.
+    """
+    for method, dt, paths in (("trapezoidal", 0.01, 200_000), ("exact", None, 2048)):
         run = partial(stochpop.simulate, BENCHMARK.scheme, method=method, dt=dt, seed=1)
-        works = {str(jobs): partial(run, paths=paths, jobs=jobs) for jobs in (1, 2)}
-        works["apart"] = partial(Parallel(2), [delayed(run)(paths=paths // 2, jobs=1)] * 2)
-        one, two, apart = (seconds for seconds, _ in in_turns(5, works).values())
-        print(f"Two workers, {method}: {one:.2f} s and {two:.2f} s ({one / two:.2f}×); ", end="")
-        print(f"two separate processes {one / apart:.2f}×", flush=True)
+        works = [partial(run, paths=paths, jobs=jobs) for jobs in (2, 1)]
+        works.append(partial(Parallel(2), [delayed(run)(paths=paths // 2, jobs=1)] * 2))
+        two, one, apart = np.transpose([[timed(work)[0] for work in works] for _ in range(10)][1:])
+        gains = (np.quantile(one / seconds, [0.5, 0.25, 0.75]) for seconds in (two, apart))
+        ours, theirs = ("{:.2f}× ({:.2f}–{:.2f})".format(*gain) for gain in gains)
+        print(f"Two workers, {method}: {ours}; two separate processes {theirs}", flush=True)
 
 
 def sweep() -> None:
