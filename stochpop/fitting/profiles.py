@@ -24,7 +24,10 @@ class Profiles:
     """
 
     def __init__(self, quick: Model, accurate: Model, theta: Array, near: Local) -> None:
+        if isinstance(accurate, Marching) and accurate.problem.is_smooth:  # The filter of lna.
+            accurate = accurate.finer().finer().finer()
         self._quick, self._accurate, self._near = quick, accurate, near
+        self._offset = (accurate.loss(theta[:, None]) - quick.loss(theta[:, None]))[0]
         unknowns, count = quick.unknowns, len(theta)
         self._which, self._side = np.tile(np.arange(count), 2), np.repeat([-1.0, 1.0], count)
         self._centre = centre = theta[self._which]
@@ -105,7 +108,7 @@ class Profiles:
         if self._quick is self._accurate or not closing.any():
             return closing
         height = np.zeros(len(closing))
-        height[closing] = self._height(self._accurate.loss(points[:, closing]))
+        height[closing] = self._height(self._accurate.loss(points[:, closing]) - self._offset)
         return closing & (height > 0.97) & ((height < 1.03) | ~level)
 
 

@@ -195,11 +195,16 @@ def _fall_with_size(sweep: Sweep) -> str:
     return sentence if powers else ""
 
 
+def _chance(p: float, digits: int) -> str:
+    """With enough digits to tell it from 1."""
+    return number(p, max(digits, 1 - int(np.log10(1 - p or 1))))
+
+
 def _risk_cells(risk: Risk) -> list[str]:
     times = risk.mean_time_interval
     return [
-        number(risk.probability),
-        " to ".join(number(end, 3) for end in risk.probability_interval),
+        _chance(risk.probability, 4),
+        " to ".join(_chance(end, 3) for end in risk.probability_interval),
         "–" if risk.mean_time is None else number(risk.mean_time),
         "–" if times is None else " to ".join(map(number, times)),
         "–" if risk.median_time is None else number(risk.median_time),

@@ -67,6 +67,10 @@ def test_a_diffusion_gives_feller_s_risk_and_a_warning():
     assert "exact" in result.warnings[0]
 
 
+def test_an_interval_next_to_certainty_is_not_printed_as_certain():
+    assert "0.9998 to 1" in str(risk_of("x -> 0 @ 1", {"x": 1}, 1e3))  # 1 − 1.96²/20,000
+
+
 def test_an_event_can_be_the_end_of_a_species():
     scheme = Scheme.from_steps(
         "x -> 2 x @ 1", {"x": 3}, events=[{"when": "t >= 1.5", "set": {"x": 0}}]

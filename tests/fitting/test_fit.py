@@ -57,6 +57,9 @@ def test_the_step_turning_unstable_is_no_end_of_an_interval():
     best = fit(scheme, {"t": T[1:], "b": seen}, start=0).best
     assert excess(1e9) < 0
     assert best.intervals["k"] == approx((optimize.brentq(excess, 1, 10), np.inf), 1e-2)
+    assert (
+        fit(scheme, {"t": T[1:], "b": seen}, start=0, noise="lna").best.intervals["k"][1] == np.inf
+    )
 
 
 def test_a_poisson_rate_has_its_likelihood_interval():
