@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -63,12 +64,10 @@ def measure() -> None:
         (jumps.kernel, 64 * EVENTS),
         partial(jumps.sample, course, 1, 0, 64, id),
     )
-    found = in_turns(5, works | {name: probe(operation) for name, operation in PROBES.items()})
+    found = in_turns(3, works | {name: probe(operation) for name, operation in PROBES.items()})
     each = {name: found[name][0] / (600 * 64 * 4000) for name in PROBES}
-    cells = [
-        report(name, kernel, found[name][0] / n, each) for name, (kernel, n) in kernels.items()
-    ]
-    print("; ".join(cells))
+    for name, (kernel, n) in kernels.items():
+        print(report(name, kernel, found[name][0] / n, each))
 
 
 def report(name: str, kernel: Kernel, seconds: float, each: dict[str, float]) -> str:
@@ -82,12 +81,14 @@ def report(name: str, kernel: Kernel, seconds: float, each: dict[str, float]) ->
 
 def instruction_sets() -> None:
     print("The bare kernels, for a path and a step or an event")
-    for name in ("", "avx2", "sse2"):
-        print(f"  {name or 'this processor'}: {python(__file__, STOCHPOP_PROCESSOR=name)}", end="")
+    names = ("", "avx2", "sse2")
+    turns = [[python(__file__, STOCHPOP_PROCESSOR=n).splitlines() for n in names] for _ in range(3)]
+    for name, *own in zip(names, *turns, strict=True):
+        each = zip(*own, strict=True)
+        best = [min(lines, key=lambda line: float(line.split()[1])) for lines in each]
+        print(f"  {name or 'this processor'}: {'; '.join(best) or 'not on this processor'}")
 
 
 if __name__ == "__main__":
-    try:
+    with suppress(InputError):
         measure()
-    except InputError:
-        print("not on this processor")
