@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import warnings
 
 import numpy as np
 
@@ -34,6 +35,7 @@ def coverage(name: str, paths: int) -> dict[str, dict[str, float]]:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", stochpop.ModelWarning)  # Hundreds of fits have the same.
     count = int(sys.argv[1]) if sys.argv[1:] else 200
     for case in CASES:
         for kind, each in coverage(case, count).items():
