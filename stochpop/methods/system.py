@@ -96,9 +96,11 @@ class Network:
             alike.setdefault(way.change, []).append(way)
         self.jumps = [Jump(change, tuple(ways)) for change, ways in sorted(alike.items()) if change]
         self.varies = any(way.varies for way in self.ways)
-        starts = (own.species.values() for own in (scheme, *variants))
-        self.absent = {row for start in starts for row, x in enumerate(start) if not x}
-        """The species that may start at zero, of which a path must note whether they ever came."""
+        starts = (
+            [(x or 0) * own.size for x in own.species.values()] for own in (scheme, *variants)
+        )
+        self.absent = {row for start in starts for row, count in enumerate(start) if count < 1e-6}
+        """The species whose start may round to nobody: a path must note whether they ever came."""
 
     def start(self, scheme: Scheme) -> list[float]:
         """The initial state of a scheme that has this structure."""

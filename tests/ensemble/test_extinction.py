@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from stochpop import InputError, Scheme, extinction, load
+from stochpop import InputError, Scheme, extinction, load, simulate
 
 
 def risk_of(steps, species, until, **options):
@@ -89,3 +89,11 @@ def test_an_event_can_be_the_end_of_a_species():
 def test_wrong_questions(options, message):
     with pytest.raises(InputError, match=message):
         extinction(load("sir"), **options)
+
+
+@pytest.mark.parametrize("start", [0, 1e-12])
+def test_a_species_whose_start_rounds_to_nobody_can_come_and_die_out(start):
+    scheme = Scheme.from_steps(["a -> x @ 1", "x -> 0 @ 1"], species={"a": 1, "x": start})
+    ensemble = simulate(scheme, method="exact", until=2, paths=4000, seed=1)
+    both_steps_taken = 1 - 3 * np.exp(-2)  # Erlang's distribution.
+    assert ensemble.died_out.sel(species="x").item() == approx(both_steps_taken, abs=0.03)
