@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse, special
 
 from stochpop.analysis.states import Space, Sparse
-from stochpop.engine.banded import Powers
+from stochpop.engine.banded import TINY, Powers
 from stochpop.engine.kernel import Array
 from stochpop.model import limits
 
@@ -33,7 +33,7 @@ def by_sparse_products(
             total += weight * p
         p = step @ p
         if number % 50 == 49:
-            p[p < 1e-200] = 0.0  # Subnormal numbers are slow, and these would come to be some.
+            p[p < TINY] = 0.0
             if number < rate * span and p[states:].sum() > 2 * allowed:
                 return p
     return total
@@ -50,19 +50,19 @@ class Bands:
         self._moves = space.lattice.moves
         self._low = np.maximum(low + self._moves.min(axis=0, initial=0), 0)
         self._sides = high + self._moves.max(axis=0, initial=0) - self._low + 1
-        cells, diagonals = math.prod(self._sides.tolist()), len(self._moves) + 1
-        self.work = cells * diagonals
+        self._count, diagonals = math.prod(self._sides.tolist()), len(self._moves) + 1
+        self.work = self._count * diagonals
         """The multiplications of one term."""
         self.pays = (
             not space.lattice.course.network.watched
             and 1 < diagonals <= _MOST_DIAGONALS
-            and cells <= 4 * space.size
+            and self._count <= 4 * space.size
             and self.work <= 25 * limits.STATES
         )
         """Not if events redirect the jumps, or the conserved totals leave most cells empty."""
 
     def propagate(self, rates: Array, rate: float, span: float, p: Array, allowed: float) -> Array:
-        space, count = self._space, math.prod(self._sides.tolist())
+        space, count = self._space, self._count
         order = np.argsort(self._sides, kind="stable")  # The longest side last: the band is narrow.
         strides = (np.cumprod(self._sides[order]) // self._sides[order])[np.argsort(order)]
         cells = strides @ (space.states[space.lattice.axes].astype(np.int64) - self._low[:, None])

@@ -18,7 +18,7 @@ from stochpop.engine.machine import compile_module
 
 _LANES = 8
 _CACHED_BYTES = 2**18
-_NEGLIGIBLE = 1e-200
+TINY = 1e-200
 """Less than this becomes zero, as it would come to be a subnormal number, and those are slow."""
 _SIGNATURE = (
     "define void @powers(ptr %matrix, ptr %offsets, ptr %even, ptr %odd, ptr %total, "
@@ -94,5 +94,5 @@ def _write_product(w: Writer, shifted: list[str], new: str, span: tuple[str, str
         for number, old in enumerate(shifted):
             factors = [w.load(w.at(row, number * _LANES)), w.load(w.at(old, i))]
             total = w.operation("multiply_add", [*factors, total])
-        tiny = w.operation("less", [total, w.constant(_NEGLIGIBLE, "real")])
+        tiny = w.operation("less", [total, w.constant(TINY, "real")])
         w.store(w.operation("where", [tiny, zero, total]), w.at(new, i))

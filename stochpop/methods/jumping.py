@@ -15,7 +15,7 @@ from stochpop.engine.race import TIME, Race
 from stochpop.engine.trace import Lanes
 from stochpop.errors import ComputationError
 from stochpop.methods import events, exact, timing
-from stochpop.methods.boundary import store
+from stochpop.methods.boundary import peaks, store
 from stochpop.methods.counts import Counting, starting_counts
 from stochpop.methods.course import Course
 from stochpop.methods.faults import diagnose
@@ -157,7 +157,7 @@ class _Run:
         passed, t = [before.x, after], timeline.time[stop]
         store(batch, timing.noted(counting.system, batch, passed, t, counting.in_units))
         store(batch, {"counts": after, "held": held, "clips": batch["clips"] + negative})
-        store(batch, {"peak": np.maximum(batch["peak"], batch["counts"][: self._species])})
+        store(batch, {"peak": peaks(self._course.network, batch, after)})
 
     def _require_sound(self) -> None:
         fault = self._batch["fault"][0]
