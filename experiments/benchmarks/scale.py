@@ -6,6 +6,8 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -29,15 +31,23 @@ def workers() -> None:
     """Two processes that share nothing, with half the paths each, show what the machine gives.
 
     Each core has its own slow spells, so the gain is the median over the turns, with its quartiles.
+    The share of the time that our two threads are at work does not depend on such spells.
     """
+
+    def times(work: Callable[[], object]) -> tuple[float, float]:
+        before = time.process_time()
+        return timed(work)[0], time.process_time() - before
+
     for method, dt, paths in (("trapezoidal", 0.01, 200_000), ("exact", None, 2048)):
         run = partial(stochpop.simulate, BENCHMARK.scheme, method=method, dt=dt, seed=1)
         works = [partial(run, paths=paths, jobs=jobs) for jobs in (2, 1)]
         works.append(partial(Parallel(2), [delayed(run)(paths=paths // 2, jobs=1)] * 2))
-        two, one, apart = np.transpose([[timed(work)[0] for work in works] for _ in range(10)][1:])
+        turns = [[times(work) for work in works] for _ in range(10)][1:]
+        (two, one, apart), (at_work, _, _) = np.transpose(turns)
         gains = (np.quantile(one / seconds, [0.5, 0.25, 0.75]) for seconds in (two, apart))
         ours, theirs = ("{:.2f}× ({:.2f}–{:.2f})".format(*gain) for gain in gains)
-        print(f"Two workers, {method}: {ours}; two separate processes {theirs}", flush=True)
+        busy = f"at work {np.median(at_work / two) / 2:.1%} of the time"
+        print(f"Two workers, {method}: {ours}, {busy}; two separate processes {theirs}", flush=True)
 
 
 def sweep() -> None:

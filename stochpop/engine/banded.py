@@ -42,8 +42,8 @@ class Powers:
         vectors = aligned_zeros(3, self._length + 2 * self._lag)[:, self._lag :][:, :n]
         self.x, self._spare, self.total = vectors
         self.x[:] = x
-        self._code = compile_module(_text(count))
-        self._powers = self._code.function("powers", *[c_void_p] * 6, *[c_int64] * 4)
+        code = compile_module(_text(count))
+        self._powers = code.function("powers", *[c_void_p] * 6, *[c_int64] * 4)
 
     def advance(self, weights: Array) -> None:
         """For each weight, add that multiple of `x` to `total`, and then multiply `x` by A."""

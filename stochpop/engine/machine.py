@@ -47,7 +47,7 @@ def preferred_lanes() -> int:
 
 
 class Code:
-    """Machine code, which lives as long as this object does."""
+    """Machine code, which lives as long as this object or one of its functions."""
 
     def __init__(self, text: str) -> None:
         self.text = text
@@ -59,7 +59,9 @@ class Code:
 
     def function(self, name: str, *arguments: Any, returns: Any = None) -> Callable[..., Any]:
         """The function of that name. Python's other threads run while it does."""
-        return ctypes.CFUNCTYPE(returns, *arguments)(self._engine.get_function_address(name))
+        function = ctypes.CFUNCTYPE(returns, *arguments)(self._engine.get_function_address(name))
+        vars(function)["code"] = self  # The code must outlive whoever can call it.
+        return function
 
 
 @lru_cache(maxsize=128)

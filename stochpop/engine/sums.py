@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from ctypes import c_int64, c_void_p
 from functools import cache
 
@@ -27,14 +28,15 @@ def deviation_sums(x: Array, mixed: bool) -> tuple[Array, Array]:
         x = np.ascontiguousarray(x, dtype=float)
     times, rows, _ = x.shape
     sums, products = np.empty((times, rows)), np.empty((times, rows, rows)[: 2 + mixed])
-    code = compile_module(_text())
-    code.function("sums", c_void_p, *[c_int64] * 6, c_void_p, c_void_p)(
-        x.ctypes.data, *x.shape, *x.strides[:2], mixed, sums.ctypes.data, products.ctypes.data
-    )
+    _sums()(x.ctypes.data, *x.shape, *x.strides[:2], mixed, sums.ctypes.data, products.ctypes.data)
     return sums, products
 
 
 @cache
+def _sums() -> Callable[..., None]:
+    return compile_module(_text()).function("sums", c_void_p, *[c_int64] * 6, c_void_p, c_void_p)
+
+
 def _text() -> str:
     w = Writer(_LANES)
 

@@ -9,7 +9,7 @@ import numpy as np
 from stochpop.engine.kernel import Array
 from stochpop.engine.program import Program
 from stochpop.methods.system import Network, System
-from stochpop.methods.timeline import Timeline
+from stochpop.methods.timeline import Legs, Timeline
 from stochpop.model.dying import Mortality
 from stochpop.model.scheme import Scheme
 
@@ -25,6 +25,7 @@ class Course:
         self.timeline = Timeline.of(network, scheme, outputs)
         self.until = float(outputs[-1])
         self._inputs: dict[Program, Array] = {}
+        self._legs: dict[float, Legs] = {}
 
     @cached_property
     def system(self) -> System:
@@ -40,7 +41,13 @@ class Course:
             self._inputs[program] = program.inputs(self.values)
         return self._inputs[program]
 
+    def legs(self, dt: float) -> Legs:
+        """Those of the timeline, kept for the next block."""
+        if dt not in self._legs:
+            self._legs[dt] = self.timeline.legs(dt)
+        return self._legs[dt]
+
     def __getstate__(self) -> dict[str, object]:
         """Without what it has cached, so that it is the same bytes every time."""
         kept = ("scheme", "network", "start", "values", "timeline", "until")
-        return {**{name: vars(self)[name] for name in kept}, "_inputs": {}}
+        return {**{name: vars(self)[name] for name in kept}, "_inputs": {}, "_legs": {}}

@@ -78,14 +78,14 @@ class DiffusionSampler:
         return _rebuilt, (own.network, own.method.name, own.distribution, self.dt)
 
     def block(self, course: Course) -> int:
-        steps = course.timeline.legs(self.dt)["steps"].sum()
+        steps = course.legs(self.dt)["steps"].sum()
         return paths_worth_a_block(self._diffusion.kernel.cost * steps)
 
     def largest_step(self, course: Course) -> float:
-        return largest_step(course.timeline.legs(self.dt))
+        return largest_step(course.legs(self.dt))
 
     def sample(self, course: Course, seed: int, first: int, count: int, tick: Tick) -> Sample:
-        legs = course.timeline.legs(self.dt)
+        legs = course.legs(self.dt)
         return self._diffusion.run(course, legs, streams(seed, first, count), tick)
 
 

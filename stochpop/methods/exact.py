@@ -100,8 +100,7 @@ def next_jump(
         sums = list(accumulate(marked(rates), initial=0.0))
     else:
         rates, lowest = counting.firings(counts, t)
-        # The total of no rates could be −0, which would send the time to −∞.
-        sums = list(accumulate(marked(rates), initial=1e-250))
+        sums = _running_totals(marked(rates))
         bound = sums[-1]
         time = t + np.divide(luck, bound)
         comes = True if among is None else time <= latest
@@ -138,6 +137,14 @@ def settle(counting: Counting, state: State, counts: Vector, wait: Wait, end: La
         "peak": peaks(system.network, state, after),
         **noted,
     }
+
+
+def _running_totals(rates: Sequence[Lanes]) -> list[Lanes]:
+    """From none of the rates to all, in two halves that the processor adds up side by side."""
+    half = (len(rates) + 1) // 2
+    # The total of no rates could be −0, which would send the time to −∞.
+    first = list(accumulate(rates[:half], initial=1e-250))
+    return [*first, *(first[-1] + total for total in accumulate(rates[half:]))]
 
 
 def _conditions_in_time(network: Network) -> list[Expression]:
