@@ -84,7 +84,7 @@ def _text(diagonals: int) -> str:
             _write_product(w, [w.at(old, offset) for offset in offsets], new, span)
     for name in ("smax", "smin"):
         w.line(f"declare i64 @llvm.{name}.i64(i64, i64)")
-    return w.module(())
+    return w.module()
 
 
 def _write_product(w: Writer, shifted: list[str], new: str, span: tuple[str, str]) -> None:

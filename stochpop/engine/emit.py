@@ -1,18 +1,15 @@
-"""Writes LLVM's intermediate representation: the pieces, and a step as straight-line code."""
+"""Writes LLVM's intermediate representation, piece by piece."""
 
 from __future__ import annotations
 
 import struct
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from stochpop.engine import poisson
-from stochpop.engine.operations import INTRINSICS, LANE_BY_LANE, LIBM, OPERATIONS, Kind
-from stochpop.engine.program import Program
+from stochpop.engine.operations import INTRINSICS, OPERATIONS, Kind
 
 STEP_SIGNATURE = "define i64 @step(ptr noalias %slots, ptr noalias %code, i64 %length) noinline"
 """It returns the number of steps that it took."""
-_LONGEST_SPRINT = 1024
 
 
 class Writer:
@@ -149,94 +146,12 @@ class Writer:
         self.line(template.format(r=result, v=self._suffix, **named, **self.types))
         return result
 
-    def module(self, operations: Iterable[str]) -> str:
-        """The whole text, with what these operations call."""
-        for name in sorted(LANE_BY_LANE.keys() & set(operations)):
-            self._lane_by_lane(name)
-        for name in LIBM:
-            symbol, count = LANE_BY_LANE[name]
-            self.line(f"declare double @{symbol}({', '.join(['double'] * count)})")
+    def module(self) -> str:
+        """The whole text."""
         for name, count in INTRINSICS.items():
-            self.line(f"declare {self.real} @llvm.{name}.{self._suffix}({self._list(count)})")
+            operands = ", ".join([self.real] * count)
+            self.line(f"declare {self.real} @llvm.{name}.{self._suffix}({operands})")
         self.line("declare void @llvm.prefetch.p0(ptr, i32, i32, i32)")
         # Without this LLVM splits 512-bit vectors in two on some processors.
         self.line('attributes #0 = { "prefer-vector-width"="512" "min-legal-vector-width"="512" }')
         return "\n".join(self._lines)
-
-    def _list(self, count: int) -> str:
-        return ", ".join([self.real] * count)
-
-    def _lane_by_lane(self, name: str) -> None:
-        symbol, count = LANE_BY_LANE[name]
-        operands = ["%a", "%b"][:count]
-        if name == "poisson":
-            self.line(poisson.DEFINITION)
-        arguments = ", ".join(f"{self.real} {operand}" for operand in operands)
-        with self.function(
-            f"define {self.real} @each.{name}({arguments}) noinline", returns="%all"
-        ):
-            rows = [self.let(f"alloca {self.real}, align 8") for _ in operands]
-            for operand, row in zip(operands, rows, strict=True):
-                self.store(operand, row)
-            with self.loop(0, self.lanes) as lane:
-                scalars = ", ".join(f"double {self.read(row, lane)}" for row in rows)
-                value = self.let(f"call double @{symbol}({scalars})")
-                self.line(f"store double {value}, ptr {self.at(rows[0], lane)}")
-            self.line(f"%all = load {self.real}, ptr {rows[0]}, align 8")
-
-
-def write_step(writer: Writer, program: Program) -> None:
-    """The function `step`, with an instruction for each operation of the program."""
-    with writer.function(STEP_SIGNATURE, returns="1"):
-        _store(writer, program, _computed(writer, program, {}))
-
-
-def write_sprint(
-    writer: Writer, program: Program, stops: Callable[[Mapping[int, str]], str]
-) -> None:
-    """A `step` that keeps the state in registers, and goes on until it `stops` at the new slots."""
-    carried = {index: slot for index, slot in program.slots.items() if slot in program.updates}
-    kinds = {index: program.nodes[index].kind for index in carried}
-    with writer.function(STEP_SIGNATURE, returns="%taken"):
-        first = {i: writer.load(writer.slot(slot), kinds[i]) for i, slot in carried.items()}
-        writer.line("br label %sprint")
-        writer.block("sprint")
-        before = writer.let("phi i64 [0, %entry], [%taken, %sprint]")
-        types = {index: writer.types[kind] for index, kind in kinds.items()}
-        old = {
-            i: writer.let(f"phi {types[i]} [{first[i]}, %entry], [%new.{i}, %sprint]")
-            for i in carried
-        }
-        new = _computed(writer, program, old)
-        for i, slot in carried.items():
-            writer.line(f"%new.{i} = bitcast {types[i]} {new[slot]} to {types[i]}")
-        writer.line(f"%taken = add i64 {before}, 1")
-        tired = writer.let(f"icmp eq i64 %taken, {_LONGEST_SPRINT}")
-        writer.line(
-            f"br i1 {writer.let(f'or i1 {stops(new)}, {tired}')}, label %end, label %sprint"
-        )
-        writer.block("end")
-        _store(writer, program, new)
-
-
-def _computed(writer: Writer, program: Program, known: Mapping[int, str]) -> dict[int, str]:
-    """The new value of each slot that changes. A node that is not `known` is read from its slot."""
-    values = dict(known)
-
-    def value(index: int) -> str:
-        if index not in values:
-            node = program.nodes[index]
-            if node.operation == "constant":
-                values[index] = writer.constant(node.label, node.kind)
-            else:
-                values[index] = writer.load(writer.slot(program.slots[index]), node.kind)
-        return values[index]
-
-    for result, operation, operands in program.instructions:
-        values[result] = writer.operation(operation, [value(i) for i in operands])
-    return {slot: value(index) for slot, index in program.updates.items()}
-
-
-def _store(writer: Writer, program: Program, new: Mapping[int, str]) -> None:
-    for slot, index in program.updates.items():
-        writer.store(new[slot], writer.slot(slot), program.nodes[index].kind)

@@ -8,7 +8,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from stochpop.engine import emit, interpreter
+from stochpop.engine import emit, interpreter, unrolled
+from stochpop.engine.calls import write_calls
 from stochpop.engine.machine import compile_module, preferred_lanes
 from stochpop.engine.operations import LANE_BY_LANE, OPERATIONS
 from stochpop.engine.program import RANDOM, Program
@@ -37,7 +38,7 @@ class Kernel:
         program: Program,
         write_driver: Callable[[emit.Writer], None],
         lanes: int | None,
-        write_step: Callable[[emit.Writer, Program], None] = emit.write_step,
+        write_step: Callable[[emit.Writer, Program], None] = unrolled.write_step,
     ) -> None:
         self.program = program
         self.cost = len(program.instructions) + len(program.updates) + 10
@@ -55,7 +56,8 @@ class Kernel:
             self.table, self._slots = interpreter.assemble(program)
         write_driver(writer)
         used = [step.operation for step in program.instructions] if compiled else OPERATIONS
-        self.code = compile_module(writer.module(used))
+        write_calls(writer, used)
+        self.code = compile_module(writer.module())
 
     def steps_in_a_call(self, lanes: int) -> int:
         return 1 + _WORK_IN_A_CALL // (self._weight * lanes)

@@ -56,7 +56,7 @@ def _text() -> str:
                 entry = index(row, "%rows", column)
                 put(product, "%products", w.let(f"select i1 {mixed}, i64 {entry}, i64 {own}"))
     w.line(f"declare double @llvm.vector.reduce.fadd.v{_LANES}f64(double, {w.real})")
-    return w.module(())
+    return w.module()
 
 
 def _write_pair(w: Writer, a: str, b: str) -> tuple[str, str]:

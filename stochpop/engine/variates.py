@@ -1,24 +1,19 @@
 """Random variables from a generator's bits, without a branch, so that every lane keeps pace.
 
-The logarithm, sine and cosine are series of our own, as the C library's take one lane at a time.
+Their logarithm, sine and cosine are shorter than those of a rate, as their arguments are known.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
+from stochpop.engine.elementary import ONE, SIGN, exponent_and_rest, series, signed
 from stochpop.engine.generator import Generator
-from stochpop.engine.trace import Lanes, as_bits, as_real
-
-_ONE = 0x3FF0000000000000
-_ROOT_HALF = 0x3FE6A09E667F3BCD
-_TWO_TO_52 = 0x4330000000000000
-_FRACTION = 2**52 - 1
-_SIGN = 2**63
+from stochpop.engine.trace import Lanes, as_real
 
 
 def _economised(taylor: Callable[[int], float], reach: float) -> list[float]:
@@ -50,11 +45,11 @@ def normals(generator: Generator, count: int) -> list[Lanes]:
         word = generator.word()
         angle = _one_to_two(word) * (np.pi / 2) + (-0.75 * np.pi)
         square = angle * angle
-        sine, cosine = angle * _series(_SINE, square), _series(_COSINE, square)
+        sine, cosine = angle * series(_SINE, square), series(_COSINE, square)
         # cos ± sin is √2 times a point of the first quadrant; two spare bits pick the quadrant.
         drawn += [
-            _signed(radius * (cosine + sine), word << 63),
-            _signed(radius * (cosine - sine), (word << 62) & _SIGN),
+            signed(radius * (cosine + sine), word << 63),
+            signed(radius * (cosine - sine), (word << 62) & SIGN),
         ]
     return drawn[:count]
 
@@ -66,7 +61,7 @@ def three_point(generator: Generator, count: int) -> list[Lanes]:
         word = generator.word()
         for half in (word, word << 32):
             size = np.where(_one_to_two((half << 1) & (2**64 - 2**33)) < 4 / 3, math.sqrt(3), 0.0)
-            drawn.append(_signed(size, half & _SIGN))
+            drawn.append(signed(size, half & SIGN))
     return drawn[:count]
 
 
@@ -75,7 +70,7 @@ def signs(generator: Generator, count: int) -> list[Lanes]:
     drawn: list[Lanes] = []
     for _ in range(0, count, 64):
         word = generator.word()
-        drawn += [as_real(((word << n) & _SIGN) | _ONE) for n in range(min(64, count - len(drawn)))]
+        drawn += [as_real(((word << n) & SIGN) | ONE) for n in range(min(64, count - len(drawn)))]
     return drawn
 
 
@@ -86,24 +81,11 @@ def poisson(generator: Generator, mean: Lanes) -> Lanes:
 
 
 def log(x: Lanes, factor: float = 1.0) -> Lanes:
-    """A multiple of ln x, for a positive, normal x = 2ᵉ m, with m between √½ and √2."""
-    shifted = as_bits(x) + (_ONE - _ROOT_HALF)
-    e = as_real((shifted >> 52) | _TWO_TO_52) - (2.0**52 + 1023)
-    m = as_real((shifted & _FRACTION) + _ROOT_HALF)
+    """A multiple of ln x, for a positive, normal x."""
+    e, m = exponent_and_rest(x)
     s = (m - 1.0) / (m + 1.0)
-    return e * (factor * math.log(2)) + s * _series([factor * c for c in _ATANH], s * s)
+    return e * (factor * math.log(2)) + s * series([factor * c for c in _ATANH], s * s)
 
 
 def _one_to_two(word: Lanes) -> Lanes:
-    return as_real((word >> 12) | _ONE)
-
-
-def _signed(x: Lanes, sign_bit: Lanes) -> Lanes:
-    return as_real(as_bits(x) ^ sign_bit)
-
-
-def _series(coefficients: Sequence[float], x: Lanes) -> Lanes:
-    total = coefficients[-1]
-    for coefficient in reversed(coefficients[:-1]):
-        total = total * x + coefficient
-    return total
+    return as_real((word >> 12) | ONE)

@@ -6,22 +6,11 @@ import pytest
 from pytest import approx
 
 import stochpop
-from stochpop import InputError, Scheme
+from stochpop import Scheme
 from stochpop.engine import kernel, machine, sums
 
 SCHEME = Scheme.from_steps("0 -> x @ 300*(1 + floor(t)); x -> 0 @ exp(0*x)", {"x": 200})
 METHODS = ("euler", "trapezoidal", "w2ito1", "dri1", "exact", "tau-leap")
-
-
-@pytest.fixture
-def processor(monkeypatch):
-    def choose(name):
-        monkeypatch.setenv("STOCHPOP_PROCESSOR", name)
-        machine._host.cache_clear()
-        machine._compiled.cache_clear()
-
-    yield choose
-    choose("")
 
 
 def run(method, paths):
@@ -34,11 +23,7 @@ def run(method, paths):
 def test_plainer_instructions_give_the_right_moments_and_the_same_paths(processor, name):
     best = {method: run(method, 50).paths.values for method in METHODS}
     processor(name)
-    try:
-        lanes = machine.preferred_lanes()
-    except InputError:
-        pytest.skip(f"this processor has no {name}")
-    assert lanes == {"avx2": 8, "sse2": 4}[name]
+    assert machine.preferred_lanes() == {"avx2": 8, "sse2": 4}[name]
     p = np.exp(-1)
     mean, variance = 200 * p + 300 * (1 - p), 200 * p * (1 - p) + 300 * (1 - p)
     for method in METHODS:

@@ -1,0 +1,67 @@
+"""Writes a small step as straight-line code."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+from stochpop.engine.emit import STEP_SIGNATURE, Writer
+from stochpop.engine.program import Program
+
+_LONGEST_SPRINT = 1024
+
+
+def write_step(writer: Writer, program: Program) -> None:
+    """The function `step`, with an instruction for each operation of the program."""
+    with writer.function(STEP_SIGNATURE, returns="1"):
+        _store(writer, program, computed(writer, program, {}))
+
+
+def write_sprint(
+    writer: Writer, program: Program, stops: Callable[[Mapping[int, str]], str]
+) -> None:
+    """A `step` that keeps the state in registers, and goes on until it `stops` at the new slots."""
+    carried = {index: slot for index, slot in program.slots.items() if slot in program.updates}
+    kinds = {index: program.nodes[index].kind for index in carried}
+    with writer.function(STEP_SIGNATURE, returns="%taken"):
+        first = {i: writer.load(writer.slot(slot), kinds[i]) for i, slot in carried.items()}
+        writer.line("br label %sprint")
+        writer.block("sprint")
+        before = writer.let("phi i64 [0, %entry], [%taken, %sprint]")
+        types = {index: writer.types[kind] for index, kind in kinds.items()}
+        old = {
+            i: writer.let(f"phi {types[i]} [{first[i]}, %entry], [%new.{i}, %sprint]")
+            for i in carried
+        }
+        new = computed(writer, program, old)
+        for i, slot in carried.items():
+            writer.line(f"%new.{i} = bitcast {types[i]} {new[slot]} to {types[i]}")
+        writer.line(f"%taken = add i64 {before}, 1")
+        tired = writer.let(f"icmp eq i64 %taken, {_LONGEST_SPRINT}")
+        writer.line(
+            f"br i1 {writer.let(f'or i1 {stops(new)}, {tired}')}, label %end, label %sprint"
+        )
+        writer.block("end")
+        _store(writer, program, new)
+
+
+def computed(writer: Writer, program: Program, known: Mapping[int, str]) -> dict[int, str]:
+    """The new value of each slot that changes. A node that is not `known` is read from its slot."""
+    values = dict(known)
+
+    def value(index: int) -> str:
+        if index not in values:
+            node = program.nodes[index]
+            if node.operation == "constant":
+                values[index] = writer.constant(node.label, node.kind)
+            else:
+                values[index] = writer.load(writer.slot(program.slots[index]), node.kind)
+        return values[index]
+
+    for result, operation, operands in program.instructions:
+        values[result] = writer.operation(operation, [value(i) for i in operands])
+    return {slot: value(index) for slot, index in program.updates.items()}
+
+
+def _store(writer: Writer, program: Program, new: Mapping[int, str]) -> None:
+    for slot, index in program.updates.items():
+        writer.store(new[slot], writer.slot(slot), program.nodes[index].kind)
