@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 import platform
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -22,6 +24,14 @@ Array = NDArray[np.float64]
 def machine() -> str:
     processor = llvmlite.binding.get_host_cpu_name()
     return f"{processor}, {platform.system()}, Python {platform.python_version()}"
+
+
+def python(*arguments: str, **variables: str) -> str:
+    """What a new process prints. It keeps its bytecode, as an installed package does."""
+    environment = {**os.environ, **variables, "PYTHONDONTWRITEBYTECODE": ""}
+    command = [sys.executable, "-W", "ignore", *arguments]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+    return done.stdout
 
 
 def timed(work: Callable[[], R]) -> tuple[float, R]:

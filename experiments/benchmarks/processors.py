@@ -14,8 +14,7 @@ from functools import partial
 
 import numpy as np
 from cases import BENCHMARK
-from harness import in_turns
-from scale import python
+from harness import in_turns, python
 
 from stochpop.engine.kernel import Batch, Kernel
 from stochpop.engine.march import LEG, March

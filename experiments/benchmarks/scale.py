@@ -2,52 +2,49 @@
 
 from __future__ import annotations
 
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from cases import BENCHMARK, competitors
-from harness import in_turns, timed
-from joblib import Parallel, delayed
+from harness import in_turns, python, timed
+from processors import PROBES, probe
 
 import stochpop
 
 
-def python(*arguments: str, **variables: str) -> str:
-    """What a new process prints. It keeps its bytecode, as an installed package does."""
-    environment = {**os.environ, **variables, "PYTHONDONTWRITEBYTECODE": ""}
-    command = [sys.executable, "-W", "ignore", *arguments]
-    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
-    return done.stdout
-
-
 def workers() -> None:
-    """Two processes that share nothing, with half the paths each, show what the machine gives.
+    """Arithmetic that shares nothing and stays in registers shows what the machine gives.
 
     Each core has its own slow spells, so the gain is the median over the turns, with its quartiles.
-    The share of the time that our two threads are at work does not depend on such spells.
+    The share of the time that both threads are at work does not depend on such spells.
     """
+    chains = [probe(PROBES["plain"]) for _ in range(2)]
+    calls = int(0.5 / min(timed(chains[0])[0] for _ in range(9)))
 
-    def times(work: Callable[[], object]) -> tuple[float, float]:
+    def arithmetic(jobs: int) -> None:
+        with ThreadPoolExecutor(jobs) as pool:
+            list(pool.map(lambda chain: [chain() for _ in range(calls)], chains))
+
+    def times(work: Callable[..., object], jobs: int) -> tuple[float, float]:
         before = time.process_time()
-        return timed(work)[0], time.process_time() - before
+        return timed(partial(work, jobs=jobs))[0], time.process_time() - before
 
-    for method, dt, paths in (("trapezoidal", 0.01, 200_000), ("exact", None, 2048)):
-        run = partial(stochpop.simulate, BENCHMARK.scheme, method=method, dt=dt, seed=1)
-        works = [partial(run, paths=paths, jobs=jobs) for jobs in (2, 1)]
-        works.append(partial(Parallel(2), [delayed(run)(paths=paths // 2, jobs=1)] * 2))
-        turns = [[times(work) for work in works] for _ in range(10)][1:]
-        (two, one, apart), (at_work, _, _) = np.transpose(turns)
-        gains = (np.quantile(one / seconds, [0.5, 0.25, 0.75]) for seconds in (two, apart))
-        ours, theirs = ("{:.2f}× ({:.2f}–{:.2f})".format(*gain) for gain in gains)
-        busy = f"at work {np.median(at_work / two) / 2:.1%} of the time"
-        print(f"Two workers, {method}: {ours}, {busy}; two separate processes {theirs}", flush=True)
+    run = partial(stochpop.simulate, BENCHMARK.scheme, seed=1)
+    works: dict[str, Callable[..., object]] = {
+        "trapezoidal": partial(run, dt=0.01, paths=100_000),
+        "exact": partial(run, method="exact", paths=1024),
+        "bare arithmetic": arithmetic,
+    }
+    turns = [[[times(w, jobs) for jobs in (1, 2)] for w in works.values()] for _ in range(26)][1:]
+    for name, ((one, _), (two, at_work)) in zip(works, np.moveaxis(turns, 0, -1), strict=True):
+        gain = "{:.2f}× ({:.2f}–{:.2f})".format(*np.quantile(one / two, [0.5, 0.25, 0.75]))
+        share = np.median(at_work / two) / 2
+        print(f"Two workers, {name}: {gain}, at work {share:.1%} of the time", flush=True)
 
 
 def sweep() -> None:
