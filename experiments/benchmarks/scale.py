@@ -21,30 +21,34 @@ def workers() -> None:
     """Arithmetic that shares nothing and stays in registers shows what the machine gives.
 
     Each core has its own slow spells, so the gain is the median over the turns, with its quartiles.
-    The share of the time that both threads are at work does not depend on such spells.
+    It has two parts: how much of the time both threads are at work, and what the work then costs.
     """
-    chains = [probe(PROBES["plain"]) for _ in range(2)]
-    calls = int(0.5 / min(timed(chains[0])[0] for _ in range(9)))
-
-    def arithmetic(jobs: int) -> None:
-        with ThreadPoolExecutor(jobs) as pool:
-            list(pool.map(lambda chain: [chain() for _ in range(calls)], chains))
-
-    def times(work: Callable[..., object], jobs: int) -> tuple[float, float]:
-        before = time.process_time()
-        return timed(partial(work, jobs=jobs))[0], time.process_time() - before
-
     run = partial(stochpop.simulate, BENCHMARK.scheme, seed=1)
     works: dict[str, Callable[..., object]] = {
         "trapezoidal": partial(run, dt=0.01, paths=100_000),
         "exact": partial(run, method="exact", paths=1024),
-        "bare arithmetic": arithmetic,
     }
-    turns = [[[times(w, jobs) for jobs in (1, 2)] for w in works.values()] for _ in range(26)][1:]
-    for name, ((one, _), (two, at_work)) in zip(works, np.moveaxis(turns, 0, -1), strict=True):
+    chains = [probe(PROBES["plain"]) for _ in range(2)]
+    alone = in_turns(3, {"run": partial(works["trapezoidal"], jobs=1), "call": chains[0]})
+    calls = int(alone["run"][0] / alone["call"][0])
+
+    def arithmetic(jobs: int) -> None:
+        """As long as the ensemble, and shared out as it goes, like its blocks."""
+        left = iter(range(calls))
+        with ThreadPoolExecutor(jobs) as pool:
+            list(pool.map(lambda chain: [chain() for _ in left], chains[:jobs]))
+
+    works["bare arithmetic"] = arithmetic
+    order, turns = np.random.default_rng(1), np.empty((len(works), 2, 2, 21))
+    for turn in range(turns.shape[-1]):
+        for n, more in order.permutation([*np.ndindex(len(works), 2)]).tolist():
+            before, work = time.process_time(), partial([*works.values()][n], jobs=1 + more)
+            turns[n, more, :, turn] = timed(work)[0], time.process_time() - before
+    for name, ((one, cost), (two, cost_of_two)) in zip(works, turns[..., 1:], strict=True):
         gain = "{:.2f}× ({:.2f}–{:.2f})".format(*np.quantile(one / two, [0.5, 0.25, 0.75]))
-        share = np.median(at_work / two) / 2
-        print(f"Two workers, {name}: {gain}, at work {share:.1%} of the time", flush=True)
+        share, dearer = np.median([cost_of_two / two / 2, cost_of_two / cost - 1], axis=1)
+        parts = f"at work {share:.1%} of the time, with {dearer:+.0%} of processor time"
+        print(f"Two workers, {name}: {gain}; {parts}", flush=True)
 
 
 def sweep() -> None:
