@@ -46,7 +46,9 @@ class Writer:
     @contextmanager
     def function(self, signature: str, returns: str | None = None) -> Iterator[None]:
         """A function, which at its end `returns` the value of that name, or nothing."""
-        self.line(f"{signature} nounwind #0 {{")
+        # LLVM does not align the stack for the registers that it spills. Each would then straddle
+        # two cache lines or not, by the chance of who calls, which costs a step up to a tenth.
+        self.line(f"{signature} nounwind alignstack(64) #0 {{")
         self.block("entry")
         yield
         result = signature.removeprefix("define ").partition(" @")[0]

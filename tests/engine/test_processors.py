@@ -1,5 +1,7 @@
 """The kernels on other processors than this one."""
 
+import re
+
 import llvmlite.binding as llvm
 import numpy as np
 import pytest
@@ -8,6 +10,9 @@ from pytest import approx
 import stochpop
 from stochpop import Scheme
 from stochpop.engine import kernel, machine, sums
+from stochpop.methods.diffusion import Diffusion
+from stochpop.methods.system import Network
+from stochpop.methods.trapezoidal import TRAPEZOIDAL
 
 SCHEME = Scheme.from_steps("0 -> x @ 300*(1 + floor(t)); x -> 0 @ exp(0*x)", {"x": 200})
 METHODS = ("euler", "trapezoidal", "w2ito1", "dri1", "exact", "tau-leap")
@@ -33,6 +38,23 @@ def test_plainer_instructions_give_the_right_moments_and_the_same_paths(processo
         assert ensemble.variance[-1].item() == approx(variance, rel=4 * np.sqrt(2 / 4000))
 
 
+def assembly(text, triple, **processor):
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    target = llvm.Target.from_triple(triple).create_target_machine(opt=2, **processor)
+    return target.emit_assembly(llvm.parse_assembly(text))
+
+
+def test_a_spilled_register_never_straddles_two_cache_lines(monkeypatch):
+    monkeypatch.setattr(kernel, "preferred_lanes", lambda: 16)
+    network = Network(stochpop.load("predator-two-preys"))
+    text = Diffusion(network, TRAPEZOIDAL, "gaussian").kernel.code.text
+    code = assembly(text, "x86_64-unknown-linux-gnu", cpu="x86-64-v4")
+    spills = re.findall(r"(vmov\w+)\s+%zmm\d+, -?\d*\(%rsp\)", code)
+    assert spills
+    assert set(spills) <= {"vmovapd", "vmovaps", "vmovdqa64"}
+
+
 @pytest.mark.parametrize("triple", ["aarch64-unknown-linux-gnu", "arm64-apple-darwin"])
 def test_the_kernels_compile_for_arm(monkeypatch, triple):
     texts, compile_module = [sums._text()], kernel.compile_module
@@ -44,8 +66,5 @@ def test_the_kernels_compile_for_arm(monkeypatch, triple):
         run(method, 1)
     monkeypatch.setattr(kernel, "LARGEST_COMPILED", -1)
     run("euler", 1)
-    llvm.initialize_all_targets()
-    llvm.initialize_all_asmprinters()
-    target = llvm.Target.from_triple(triple).create_target_machine(opt=2)
-    code = [target.emit_assembly(llvm.parse_assembly(text)) for text in set(texts)]
+    code = [assembly(text, triple) for text in set(texts)]
     assert sum(".2d" in text for text in code) >= 4  # NEON's vectors of two doubles.
