@@ -1,8 +1,8 @@
 """The commonest functions of a rate as plain arithmetic, so that they take all lanes at once.
 
-Each is right to a unit or two in the last place, for ordinary arguments. For any other it gives
-NaN, and the kernel asks the C library for that lane. The arguments are reduced as by W. J. Cody and
-W. Waite (1980), Software Manual for the Elementary Functions.
+For ordinary arguments each is right to two units in the last place, and a power to one for each of
+its factors. For any other it gives NaN, and the kernel asks the C library for that lane. Arguments
+are reduced as by W. J. Cody and W. Waite (1980), Software Manual for the Elementary Functions.
 """
 
 from __future__ import annotations

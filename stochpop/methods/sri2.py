@@ -108,12 +108,12 @@ class Sri2Sampler:
         return 32
 
     def largest_step(self, course: Course) -> float:
-        return largest_step(course.timeline.legs(self.dt))
+        return largest_step(course.legs(self.dt))
 
     def sample(self, course: Course, seed: int, first: int, count: int, tick: Tick) -> Sample:
         seeds = (np.random.SeedSequence(seed, spawn_key=(2, first + n)) for n in range(count))
         generators = list(map(np.random.default_rng, seeds))
-        legs, state = course.timeline.legs(self.dt), boundary.arrays_at_start(course, count)
+        legs, state = course.legs(self.dt), boundary.arrays_at_start(course, count)
         rows, m = levy.normals_shape(self._stepper.noises, levy.terms_for(legs["steps"].sum()))
 
         def step(clock: Clock) -> None:
